@@ -1,0 +1,3 @@
+"""DBConnector: a SQL-over-REST proxy."""
+
+__version__ = "1.0.0"

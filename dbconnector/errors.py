@@ -1,0 +1,154 @@
+"""Every error that a caller can get, with its status, code and text."""
+
+from enum import Enum, unique
+
+_LONGEST_DETAIL = 2000
+
+
+@unique
+class Problem(Enum):
+    """The name, in lower case, is the `X-Error-Code`. Callers match on the texts: never reword one."""
+
+    # The request itself
+    MISSING_PAYLOAD = 400, "Missing payload"
+    MALFORMED_BODY = 400, "The body cannot be read: {reason}"
+    UNKNOWN_KEY = 400, "Unknown key '{key}'. The keys of this route are: {known}"
+    INVALID_FIELD = 400, "Invalid '{key}': {reason}"
+    LIMIT_EXCEEDED = 400, "{what} is over the limit of {limit} ({setting})"
+    BODY_TOO_LARGE = 413, "The body is over the limit of {limit} bytes ({setting})"
+    UNKNOWN_ROUTE = 404, "No such route"
+    METHOD_NOT_ALLOWED = 405, "This route does not take that method"
+    FLOODING = 429, "No Data"
+
+    # Logging in
+    MISSING_AUTH_PAYLOAD = 400, "Missing authentication payload"
+    MISSING_USERNAME = 400, "Missing username/email field"
+    MISSING_PASSWORD = 400, "Missing password field"
+    INVALID_CREDENTIALS = 400, "Invalid username or password"
+    MISSING_REFRESH_TOKEN = 400, "Missing refresh token"
+    INVALID_REFRESH_TOKEN = 400, "Invalid refresh token"
+    MISSING_TOKEN = 401, "Missing Authentication Token"
+    EXPIRED_TOKEN = 401, "Expired Token"
+    BAD_TOKEN = 401, "Bad Token"
+    USER_DISABLED = 401, "User Disabled"
+    LOGINS_BUSY = 503, "Too many logins are waiting"
+
+    # Refusals. The text of a 403 goes to the log alone.
+    ROLE_TOO_LOW = 403, "This needs the role {role}"
+    ADDRESS_NOT_LISTED = 403, "The address {address} is not on the user's list"
+    CONNECTION_DISABLED = 403, "The connection is disabled"
+    NO_GRANT = 403, "The user holds no grant for the connection"
+    OUTSIDE_GRANT = 403, "'{name}' is outside the user's narrow grant"
+    ROW_OUTSIDE_GRANT = 403, "The write would leave a row outside the user's narrow grant"
+
+    # Users, connections and grants
+    NOT_FOUND = 400, "Not Found"
+    USERNAME_TAKEN = 400, "Username already exists."
+    USER_FIELD_TOO_LONG = (
+        400,
+        "Username is more than 100chars or IPAddress is more than 150 chars or ttl is more than 10 chars.",
+    )
+    LAST_OWNER = 400, "The last enabled OWNER cannot be disabled or demoted"
+    MISSING_CONNECTION_STRING = 400, "Missing connectionString in payload"
+    MISSING_NAME = 400, "Missing name in payload"
+    INVALID_CONNECTION_STRING = 400, "Invalid connectionString: {reason}"
+    CONNECTION_NAME_TAKEN = (
+        400,
+        "Cannot insert duplicate key row in object 'dbo.connTokens' with unique index 'UK_Name'. "
+        "The duplicate key value is ({name}).",
+    )
+    CONN_TOKEN_TAKEN = 400, "That connToken is already in use"
+    CONN_TOKEN_NOT_FOUND = 400, "connToken not found"
+    MALFORMED_CONN_TOKEN = 400, "malformed connToken"
+
+    # Execution
+    UNKNOWN_DRIVER = 400, "Unknown driver '{driver}'. The known ones are: {known}"
+    MISSING_CONN_TOKEN = 400, "Missing connection string token"
+    MISSING_TABLE = 400, "Missing table in payload"
+    MISSING_STATEMENT = 400, "Missing statement"
+    MISSING_PROCNAME = 400, "Missing procname in payload"
+    MISSING_OPERATIONS = 400, "Missing operations in payload"
+    PAGED_WITHOUT_SORT = 400, "Paged query must have sort/order"
+    PAGE_WITHOUT_SORT = 400, "Must have limit and sort if page defined"
+    INSERT_WITHOUT_FIELDS = 400, "Insert must have fields defined"
+    INSERT_WITHOUT_VALUES = 400, "Insert must have field values defined"
+    UPDATE_WITHOUT_FILTER = 400, "Update must have a filter defined"
+    UPDATE_WITHOUT_VALUES = 400, "Update must have field values defined"
+    DELETE_WITHOUT_FILTER = 400, "Delete must have a filter defined"
+    WRONG_ROW_LENGTH = 400, "Row {position} of values has {found} values, but there are {expected} fields"
+    MALFORMED_NAME = 400, "'{name}' is not a valid name"
+    UNKNOWN_TABLE = 400, "Invalid object name '{name}'."
+    UNKNOWN_COLUMN = 400, "Invalid column name '{name}'."
+    UNKNOWN_PROCEDURE = 400, "Could not find stored procedure '{name}'."
+    UNKNOWN_PARAMETER = 400, "Procedure '{procedure}' has no {kind} named '{name}'"
+    INVALID_VALUE = 400, "Invalid value for '{name}': {reason}"
+    INVALID_FILTER = 400, "Invalid filter: {reason}"
+    INVALID_ARGUMENT = 400, "Invalid argument '{name}': {reason}"
+    MALFORMED_STATEMENT = 400, "The statement cannot be read: {reason}"
+    DIALECT_MISMATCH = (
+        400,
+        "The statement is for {spoken}, but the connection is {engine}. "
+        'Post it to /v1/query/{engine}, or set "translate": true on the connection',
+    )
+    UNTRANSLATABLE = 400, "The statement cannot be translated from {spoken} to {engine}: {reason}"
+    UNSUPPORTED = 400, "{engine} does not support {what}"
+    UNREADABLE_COLUMN = 400, "Column '{name}' has a type with no JSON form. Cast it to text"
+    UNREADABLE_VALUE = 400, "The driver cannot carry one of the values: {reason}"
+    TOO_MANY_AFFECTED = 400, "{count} rows match, and maxAffected is {limit}. Nothing was changed"
+    INVALID_CURSOR = 400, "Invalid cursor: {reason}"
+    INVALID_REF = 400, "Invalid $ref '{ref}': {reason}"
+    INVALID_UPSERT = 400, "Invalid upsert: {reason}"
+    NOT_ONE_RESULT = 400, "{format} holds one result, and {what}"
+    ENDS_TRANSACTION = 400, "A statement in a batch cannot begin or end a transaction"
+    TRANSACTION_LEFT_OPEN = 400, "The request left a transaction open, so it was rolled back"
+
+    # What databases do
+    DATABASE_REFUSED = 400, "{message}"
+    REFUSED_UNDER_GRANT = 400, "The database refused the request: {reason}"
+    STATEMENT_FAILED = 400, "Statement {number} failed: {message}"
+    DATABASE_LOGIN_FAILED = 400, "The database refused the connection: {message}"
+    CERTIFICATE_REJECTED = (
+        400,
+        "No verified, encrypted connection could be made: {message}. "
+        'See the connection\'s keys "encrypt" and "trustServerCertificate"',
+    )
+    DRIVER_MISSING = 503, "No ODBC driver for {engine} is installed. {advice}"
+    DATABASE_UNREACHABLE = 503, "The database cannot be reached"
+    CONNECTION_LOST = 503, "The connection to the database was lost"
+    OUTCOME_UNKNOWN = 503, "The connection to the database was lost, and the write may have been committed"
+    POOL_EXHAUSTED = 503, "No connection to the database came free in time"
+    CONNECTION_SEALED = 503, "The connection is encrypted under a secret key that this task does not have"
+    STORE_UNAVAILABLE = 503, "The service's store cannot be reached"
+    STATEMENT_TIMEOUT = 504, "The statement ran past its limit of {seconds} s and was cancelled"
+    INTERNAL = 500, "Unexpected {message}"
+
+    def __init__(self, status: int, text: str) -> None:
+        self.status = status
+        self.text = text
+
+    @property
+    def code(self) -> str:
+        return self.name.lower()
+
+
+class ApiError(Exception):
+    """A problem with its details filled in. `cause` is for the log, and never reaches a caller."""
+
+    def __init__(self, problem: Problem, /, *, retry_after: int = 1, cause: str = "", **details: object):
+        self.problem = problem
+        self.retry_after = retry_after
+        self.cause = cause
+        self.message = problem.text.format(**{key: _quotable(value) for key, value in details.items()})
+        super().__init__(self.message)
+
+    def within(self, context: str) -> "ApiError":
+        self.message = f"{context}: {self.message}"
+        return self
+
+
+def _quotable(detail: object) -> str:
+    """Details often repeat the caller's input, which can be huge or hold half a surrogate pair."""
+    text = str(detail)
+    if len(text) > _LONGEST_DETAIL:
+        text = text[:_LONGEST_DETAIL] + "…"
+    return text.encode(errors="replace").decode()

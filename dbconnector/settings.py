@@ -1,0 +1,190 @@
+"""Every setting, read from `DBCONNECTOR_*` variables. docs/settings.md describes them."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import limits
+from sqlalchemy import make_url
+from sqlalchemy.exc import ArgumentError
+
+from dbconnector.errors import ApiError, Problem
+
+KIB = 1024
+MIB = 1024 * KIB
+_SHORTEST_KEY = 32
+
+
+class SettingError(Exception):
+    """Stops the start, with one line that names the variable."""
+
+
+def variable_of(setting: str) -> str:
+    return f"DBCONNECTOR_{setting.upper()}"
+
+
+def _number(kind: type[int] | type[float], lowest: float, highest: float = 2**40) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            if lowest <= (value := kind(text)) <= highest:
+                return value
+        except ValueError:
+            pass
+        span = f"from {lowest} to {highest}" if highest < 2**40 else f"of {lowest} or more"
+        raise ValueError(f"must be a {'whole ' if kind is int else ''}number {span}")
+
+    return read
+
+
+def _choice(options: Mapping[str, object]) -> Callable[[str], object]:
+    def read(text: str) -> object:
+        if text.lower() not in options:
+            raise ValueError(f"must be one of: {', '.join(options)}")
+        return options[text.lower()]
+
+    return read
+
+
+def _key(text: str) -> str:
+    if len(text) < _SHORTEST_KEY:
+        raise ValueError(f"must have {_SHORTEST_KEY} characters or more")
+    return text
+
+
+def _keys(text: str) -> tuple[str, ...]:
+    return tuple(_key(line.strip()) for line in text.replace(",", "\n").splitlines() if line.strip())
+
+
+def _rate(text: str) -> str:
+    try:
+        (_,) = limits.parse_many(text)
+    except ValueError:
+        raise ValueError("must be one rate, such as 6000/minute") from None
+    return text
+
+
+def _rate_storage(text: str) -> str:
+    if text != "memory://" and not text.startswith(("redis://", "rediss://")):
+        raise ValueError("must be memory:// or a redis:// or rediss:// URL")
+    return text
+
+
+def _store_url(text: str) -> str:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise ValueError("must be a SQLAlchemy URL, such as postgresql://user:password@host/db") from None
+    if url.get_backend_name() not in ("sqlite", "postgresql", "postgres", "mssql"):
+        raise ValueError("must be a sqlite, postgresql or mssql URL")
+    if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
+        raise ValueError("must name a file: workers cannot share a SQLite store in memory")
+    return text
+
+
+def _existing(kind: str, exists: Callable[[Path], bool]) -> Callable[[str], Path]:
+    def read(text: str) -> Path:
+        if not exists(Path(text)):
+            raise ValueError(f"must be a {kind} that exists")
+        return Path(text).resolve()
+
+    return read
+
+
+def _setting(read: Callable[[str], object], default: object = MISSING, *, secret: bool = False) -> Any:
+    return field(default=default, repr=not secret, metadata={"read": read, "secret": secret})
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+_count = _number(int, 1)
+_seconds = _number(float, 0.1, 86_400)
+_seconds_or_none = _number(float, 0, 86_400)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    max_body_bytes: int = _setting(_count, 32 * MIB)
+    max_login_body_bytes: int = _setting(_count, 16 * KIB)
+    max_json_depth: int = _setting(_number(int, 4, 200), 64)
+    max_conditions: int = _setting(_count, 1000)
+    max_list_values: int = _setting(_count, 100_000)
+    max_operations: int = _setting(_count, 1000)
+    max_statement_bytes: int = _setting(_count, MIB)
+
+    def enforce(self, limit: str, size: int, what: str) -> None:
+        """Refuses a size above the named `max_*` setting."""
+        if size > getattr(self, limit):
+            raise ApiError(Problem.LIMIT_EXCEEDED, what=what, limit=getattr(self, limit), setting=variable_of(limit))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Limits):
+    secret_key: str = _setting(_key, secret=True)
+    old_secret_keys: tuple[str, ...] = _setting(_keys, (), secret=True)
+    store_url: str = _setting(_store_url, "sqlite:///dbconnector.db", secret=True)
+    store_grace: float = _setting(_number(float, 2, 86_400), 60.0)
+    owner_username: str = _setting(str, "")
+    owner_password: str = _setting(str, "", secret=True)
+
+    workers: int = _setting(_number(int, 1, 256), min(_cores(), 8))
+    threads: int = _setting(_number(int, 1, 1024), 32)
+    trusted_proxies: int = _setting(_number(int, 0, 10), 0)
+    client_timeout: float = _setting(_seconds, 60.0)
+    log_format: str = _setting(_choice({"json": "json", "text": "text"}), "json")
+
+    auth_token_ttl: int = _setting(_number(int, 1, 600), 180)
+    refresh_token_ttl: int = _setting(_count, 900)
+    bcrypt_rounds: int = _setting(_number(int, 4, 16), 12)
+    login_cache_ttl: float = _setting(_seconds_or_none, 300.0)
+
+    rate_limit: str = _setting(_rate, "6000/minute")
+    failed_login_limit: str = _setting(_rate, "10/minute")
+    rate_limit_storage: str = _setting(_rate_storage, "memory://", secret=True)
+    rate_limit_status: int = _setting(_choice({"200": 200, "429": 429}), 200)
+
+    sqlite_dir: Path | None = _setting(_existing("folder", Path.is_dir), None)
+    ca_file: Path | None = _setting(_existing("file", Path.is_file), None)
+    mssql_driver: str = _setting(str, "")
+    postgres_driver: str = _setting(str, "")
+    mysql_driver: str = _setting(str, "")
+    statement_timeout: float = _setting(_seconds, 30.0)
+    connect_timeout: int = _setting(_number(int, 1, 600), 5)
+    pool_size: int = _setting(_number(int, 1, 1000), 8)
+    pool_wait: float = _setting(_seconds, 5.0)
+    pool_idle: float = _setting(_seconds, 300.0)
+    catalog_ttl: float = _setting(_seconds_or_none, 5.0)
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
+        values = {}
+        for setting in fields(cls):
+            variable = variable_of(setting.name)
+            try:
+                if text := _text_of(variable, environment, from_file=setting.metadata["secret"]):
+                    values[setting.name] = setting.metadata["read"](text)
+                elif setting.default is MISSING:
+                    raise ValueError("is required. Make one with: openssl rand -hex 32")
+            except ValueError as error:
+                raise SettingError(f"{variable} {error}") from None
+        return cls(**values)
+
+    @property
+    def secret_keys(self) -> tuple[str, ...]:
+        """The first one signs and encrypts; all of them verify and decrypt."""
+        return (self.secret_key, *self.old_secret_keys)
+
+
+def _text_of(variable: str, environment: Mapping[str, str], *, from_file: bool) -> str:
+    path = environment.get(f"{variable}_FILE") if from_file else None
+    if not path:
+        return environment.get(variable, "")
+    if environment.get(variable):
+        raise ValueError(f"and {variable}_FILE are both set. Keep one")
+    try:
+        return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        raise SettingError(f"{variable}_FILE cannot be read: {error}") from None
