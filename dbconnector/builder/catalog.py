@@ -1,0 +1,131 @@
+"""Descriptions of tables and procedures, in terms that hold for every engine."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+from dbconnector.builder.names import Name, split_list, unquoted
+from dbconnector.errors import ApiError, Problem
+
+if TYPE_CHECKING:
+    from dbconnector.builder.filters import Node
+
+T = TypeVar("T")
+
+
+class Kind(Enum):
+    BOOLEAN = auto()
+    INTEGER = auto()
+    DECIMAL = auto()
+    FLOAT = auto()
+    REAL = auto()
+    TEXT = auto()
+    BINARY = auto()
+    UUID = auto()
+    DATE = auto()
+    TIME = auto()
+    TIMESTAMP = auto()
+    # A timestamp with a zone.
+    INSTANT = auto()
+    # Read and written as the engine's own text, and compared by the engine: an interval, an array.
+    OTHER = auto()
+    # Compared as text too, for want of an equality of its own: XML, a shape.
+    OPAQUE = auto()
+    # Takes any value as it comes: a SQLite column without a type.
+    ANY = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    # The engine's name for the type, without and with its sizes.
+    type_name: str = ""
+    declared: str = ""
+    length: int | None = None
+    precision: int | None = None
+    scale: int | None = None
+    bounds: tuple[int, int] = (-(2**63), 2**63 - 1)
+    collation: str = ""
+    nullable: bool = True
+    identity: bool = False
+    computed: bool = False
+
+
+class JsonInput(Enum):
+    """Whether a database can unpack rows from JSON."""
+
+    NONE = auto()
+    # Babelfish leaves a string's escapes in it, and does not read hex.
+    PLAIN = auto()
+    FULL = auto()
+
+
+@dataclass(frozen=True)
+class Table:
+    name: Name
+    columns: tuple[Column, ...]
+    key: tuple[Column, ...] = ()
+    json_input: JsonInput = JsonInput.NONE
+    # Set when a narrow grant has cut the description down to what its holder may see.
+    narrowed: bool = False
+    row_filter: "Node | None" = None
+
+    @cached_property
+    def identity(self) -> Column | None:
+        return next((column for column in self.columns if column.identity), None)
+
+    def find(self, name: str) -> Column | None:
+        by_name = self._by_name
+        return by_name.get(name) or by_name.get(name.casefold()) or by_name.get(unquoted(name.strip()).casefold())
+
+    def column(self, name: str) -> Column:
+        if column := self.find(name):
+            return column
+        # Under a narrow grant, a column that does not exist looks like one that is hidden.
+        raise ApiError(Problem.OUTSIDE_GRANT if self.narrowed else Problem.UNKNOWN_COLUMN, name=name)
+
+    def columns_named(self, entries: Iterable[str]) -> list[Column]:
+        """Each entry is a name, names with commas, or *."""
+        found: list[Column] = []
+        for entry in entries:
+            for name in [entry] if self.find(entry) else split_list(entry) or [entry]:
+                found += self.columns if name == "*" and not self.find(name) else [self.column(name)]
+                if len(found) > 10 * len(self.columns) + 100:
+                    raise ApiError(Problem.INVALID_FIELD, key="fields", reason="it repeats too many columns")
+        return found
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return index_by_name((column.name, column) for column in self.columns)
+
+
+class Mode(Enum):
+    IN = "in"
+    OUT = "out"
+    INOUT = "inout"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    column: Column
+    mode: Mode
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Procedure:
+    name: Name
+    # None where the login may run the procedure but not see its definition.
+    parameters: tuple[Parameter, ...] | None
+    is_function: bool = False
+    # A function's type, as the engine names it.
+    returns: str = ""
+
+
+def index_by_name(named: Iterable[tuple[str, T]]) -> dict[str, T]:
+    """By exact name, and by folded name where that is free."""
+    exact = dict(named)
+    return {name.casefold(): each for name, each in reversed(exact.items())} | exact

@@ -1,0 +1,69 @@
+"""Writes a tree of conditions as SQL."""
+
+from dbconnector.builder.catalog import Table
+from dbconnector.builder.filters import Condition, Group, Node
+from dbconnector.builder.statement import Binder
+
+# Parsers give out at about a hundred open parentheses, and at a thousand terms in one chain.
+_DEEPEST = 40
+_LONGEST_CHAIN = 100
+
+
+def where_clause(node: Node | None, table: Table, binder: Binder) -> str:
+    return "" if node is None else f" WHERE {condition_sql(node, table, binder)}"
+
+
+def condition_sql(node: Node, table: Table, binder: Binder) -> str:
+    if isinstance(node, Condition):
+        return _test(node, table, binder)
+    if node.depth > _DEEPEST:
+        return _flattened(node, table, binder)
+    # The deepest first, as a parser then holds the least on its stack.
+    members = sorted(node.members, key=lambda member: -member.depth)
+    return chain(node.joiner, [condition_sql(member, table, binder) for member in members])
+
+
+def chain(joiner: str, terms: list[str]) -> str:
+    if len(terms) > _LONGEST_CHAIN:
+        starts = range(0, len(terms), _LONGEST_CHAIN)
+        return chain(joiner, [chain(joiner, terms[start : start + _LONGEST_CHAIN]) for start in starts])
+    return terms[0] if len(terms) == 1 else f"({f' {joiner} '.join(terms)})"
+
+
+def _flattened(node: Node, table: Table, binder: Binder) -> str:
+    """A long alternation of AND and OR as one CASE: from the outside in, the first term to decide wins."""
+    branches = []
+    while isinstance(node, Group):
+        inner = max(node.members, key=lambda member: member.depth)
+        for member in node.members:
+            if member is not inner:
+                test = condition_sql(member, table, binder)
+                decides = f"{test} THEN 1" if node.joiner == "OR" else f"{as_flag(test)} = 0 THEN 0"
+                branches.append(f"WHEN {decides}")
+        node = inner
+    return f"CASE {' '.join(branches)} WHEN {_test(node, table, binder)} THEN 1 ELSE 0 END = 1"
+
+
+def as_flag(test: str) -> str:
+    return f"CASE WHEN {test} THEN 1 ELSE 0 END"
+
+
+def _test(condition: Condition, table: Table, binder: Binder) -> str:
+    dialect, column = binder.dialect, condition.column
+    if condition.operator == "LIKE":
+        test = dialect.like(column, [str(piece) for piece in condition.values], binder)
+        return f"NOT ({test})" if condition.negated else test
+    if condition.operator != "IN":
+        return dialect.compare(column, condition.operator, condition.values[0], binder)
+    values = list(dict.fromkeys(value for value in condition.values if value is not None))
+    tests = []
+    if len(values) == 1:
+        tests.append(dialect.compare(column, "<>" if condition.negated else "=", values[0], binder))
+    elif values:
+        listed, among = dialect.among(table, column, values, binder)
+        tests.append(f"{listed} {'NOT IN' if condition.negated else 'IN'} ({among})")
+    if None in condition.values:
+        tests.append(f"{dialect.quote(column.name)} IS {'NOT ' if condition.negated else ''}NULL")
+    if not tests:
+        return "1 = 1" if condition.negated else "1 = 0"
+    return chain("AND" if condition.negated else "OR", tests)

@@ -1,0 +1,161 @@
+"""Reads a filter into a tree of conditions on a table's columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dbconnector.builder.catalog import Column, Kind, Table
+from dbconnector.builder.values import Value
+from dbconnector.errors import ApiError, Problem
+from dbconnector.lenient import read_text
+
+if TYPE_CHECKING:
+    from dbconnector.builder.dialects.base import Dialect
+
+DEEPEST_GROUP = 32
+_GROUPS = {"$and": "AND", "$or": "OR"}
+_COMPARISONS = {"gt": ">", "gte": ">=", "lt": "<", "lte": "<="}
+# Whether a wildcard stands before the text, and after it.
+_SEARCHES = {"contains": (True, True), "startswith": (False, True), "endswith": (True, False)}
+_OPERATORS = "eq, gt, gte, lt, lte, between, contains, startsWith, endsWith"
+_OPPOSITES = {"AND": "OR", "OR": "AND", ">": "<=", ">=": "<", "<": ">=", "<=": ">"}
+_PREFIXES = ("", "!", "^", "^!", "!^")
+_UNSEARCHABLE = (Kind.BOOLEAN, Kind.BINARY, Kind.FLOAT, Kind.REAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    column: Column
+    # IN (which is equality for one value, and may hold None), LIKE, or a comparison.
+    operator: str
+    # For LIKE, the plain pieces that stand between wildcards.
+    values: Sequence[Value]
+    negated: bool = False
+    depth = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Group:
+    joiner: str
+    members: Sequence["Node"]
+    depth: int
+
+
+Node = Condition | Group
+
+
+def joined(joiner: str, nodes: Sequence[Node | None]) -> Node | None:
+    members = [node for node in nodes if node is not None]
+    if len(members) <= 1:
+        return members[0] if members else None
+    return Group(joiner, members, 1 + max(member.depth for member in members))
+
+
+def conditions_in(node: Node | None) -> list[Condition]:
+    found, waiting = [], [node] if node else []
+    while waiting:
+        if isinstance(current := waiting.pop(), Group):
+            waiting += current.members
+        else:
+            found.append(current)
+    return found
+
+
+class FilterReader:
+    def __init__(self, dialect: "Dialect", table: Table, *, for_write: bool = False) -> None:
+        self._dialect = dialect
+        self._table = table
+        self._for_write = for_write
+
+    def read(self, entries: Sequence[Mapping[str, Any]]) -> Node | None:
+        return self._fold(entries, "AND", negated=False, depth=0)
+
+    def _fold(self, entries: Sequence[Mapping[str, Any]], default: str, negated: bool, depth: int) -> Node | None:
+        """From the left: each change of joiner puts all that came before it in parentheses."""
+        joiner, members = default, list[Node | None]()
+        for entry in entries:
+            for key, value in entry.items():
+                prefix, node = self._read_entry(key, value, negated, depth)
+                wanted = "OR" if "^" in prefix else default
+                wanted = _OPPOSITES[wanted] if negated else wanted
+                if wanted != joiner:
+                    joiner, members = wanted, [joined(joiner, members)]
+                members.append(node)
+        return joined(joiner, members)
+
+    def _read_entry(self, key: str, value: Any, negated: bool, depth: int) -> tuple[str, Node | None]:
+        # The shortest prefix first, and no operator before one: a column's real name wins.
+        readings = [(prefix, key[len(prefix) :]) for prefix in _PREFIXES if key.startswith(prefix)]
+        for prefix, name in readings:
+            if column := self._table.find(name):
+                return prefix, self._plain(column, value, negated != ("!" in prefix))
+        for prefix, rest in readings:
+            name, _, operator = rest.rpartition(":")
+            if column := self._table.find(name):
+                return prefix, self._operator(column, operator, value, negated != ("!" in prefix))
+        prefix, name = readings[-1]
+        if name.lower() in _GROUPS:
+            return prefix, self._group(name, value, negated != ("!" in prefix), depth + 1)
+        if name.startswith("$"):
+            raise _invalid(f"unknown operator '{name}'. The groups are $and and $or")
+        return prefix, self._plain(self._table.column(name.rpartition(":")[0] or name), value, negated)
+
+    def _group(self, name: str, value: Any, negated: bool, depth: int) -> Node | None:
+        if depth > DEEPEST_GROUP:
+            raise _invalid(f"groups go {DEEPEST_GROUP} deep at most")
+        entries = [{key: each} for key, each in value.items()] if isinstance(value, dict) else value
+        if not (isinstance(entries, list) and entries and all(isinstance(e, dict) and e for e in entries)):
+            raise _invalid(f"{name} takes an array of conditions, and is never empty")
+        if name.lower() == "$and":
+            return self._fold(entries, "AND", negated, depth)
+        # The keys of one object belong together, as they do everywhere else.
+        alternatives = [self._fold([entry], "AND", negated, depth) for entry in entries]
+        return joined("AND" if negated else "OR", alternatives)
+
+    def _plain(self, column: Column, value: Any, negated: bool) -> Node:
+        if isinstance(value, str) and (value.startswith("%") or value.endswith("%")):
+            return self._like(column, value.split("%"), negated)
+        return self._among(column, value, negated)
+
+    def _operator(self, column: Column, operator: str, value: Any, negated: bool) -> Node | None:
+        name = operator.lower()
+        if name == "eq":
+            return self._among(column, value, negated)
+        if name in _COMPARISONS:
+            return self._comparison(column, _COMPARISONS[name], value, negated)
+        if name == "between":
+            if not isinstance(value, list) or len(value) != 2:
+                raise _invalid(f"'{column.name}:between' takes an array of two values")
+            low = self._comparison(column, ">=", value[0], negated)
+            return joined("OR" if negated else "AND", [low, self._comparison(column, "<=", value[1], negated)])
+        if name not in _SEARCHES:
+            raise _invalid(f"unknown operator '{operator}'. The operators are: {_OPERATORS}")
+        try:
+            before, after = _SEARCHES[name]
+            return self._like(column, [""] * before + [read_text(value)] + [""] * after, negated)
+        except ValueError as error:
+            raise ApiError(Problem.INVALID_VALUE, name=column.name, reason=f"it {error}") from None
+
+    def _among(self, column: Column, value: Any, negated: bool) -> Node:
+        values = value if isinstance(value, list) else [value]
+        if negated and not values and self._for_write:
+            raise _invalid(f"'!{column.name}' with an empty list would match every row")
+        return Condition(column, "IN", [self._dialect.convert(column, each) for each in values], negated)
+
+    def _comparison(self, column: Column, sign: str, value: Any, negated: bool) -> Node:
+        if value is None or isinstance(value, list):
+            raise _invalid(f"a comparison of '{column.name}' takes one value, and not null")
+        return Condition(column, _OPPOSITES[sign] if negated else sign, [self._dialect.convert(column, value)])
+
+    def _like(self, column: Column, pieces: list[str], negated: bool) -> Node:
+        if column.kind in _UNSEARCHABLE:
+            raise ApiError(Problem.INVALID_VALUE, name=column.name, reason="its type cannot be searched as text")
+        as_text = Column(column.name, Kind.TEXT)
+        self._dialect.convert(as_text, "".join(pieces))
+        # Wildcards side by side mean what one does.
+        inner = [piece for piece in pieces[1:-1] if piece]
+        return Condition(column, "LIKE", [pieces[0], *inner, pieces[-1]], negated)
+
+
+def _invalid(reason: str) -> ApiError:
+    return ApiError(Problem.INVALID_FILTER, reason=reason)

@@ -1,0 +1,85 @@
+"""Dates and times, from what callers write to one text form that every engine reads.
+
+Text, because drivers drop offsets and fractions from the date objects that they bind.
+"""
+
+import re
+from datetime import date, datetime, time, timedelta
+
+_TIME = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?"
+    r"(?: ?(?P<half>[AP]M))? ?(?:Z|(?P<sign>[+-])(?P<zone_hours>[01]\d)(?::?(?P<zone_minutes>[0-5]\d))?)?"
+)
+_DATES = (
+    r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    # As SQL Server reads it by default.
+    r"(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4})",
+)
+_FLAGS = re.ASCII | re.IGNORECASE
+_TIMESTAMPS = [re.compile(rf"{each}(?:[T ]{_TIME})?", _FLAGS) for each in _DATES]
+_TIMES = [re.compile(_TIME, _FLAGS), re.compile(rf"{_DATES[0]}[T ]{_TIME}", _FLAGS)]
+_UNREADABLE = (ValueError, OverflowError)
+
+
+def date_text(value: object) -> str:
+    try:
+        return _date_of(_match(_TIMESTAMPS, value)).isoformat()
+    except _UNREADABLE:
+        raise ValueError("must be a date, such as 2021-08-10") from None
+
+
+def time_text(value: object, digits: int) -> str:
+    try:
+        match = _match(_TIMES, value)
+        moment = datetime.combine(date(2000, 1, 2), _time_of(match)) - _offset_of(match)
+        return moment.time().isoformat() + _fraction_of(match, digits)
+    except _UNREADABLE:
+        raise ValueError("must be a time, such as 19:30:20.160") from None
+
+
+def timestamp_text(value: object, digits: int, *, keep_offset: bool = False) -> str:
+    """In UTC, or with its offset where the column has a place for one."""
+    try:
+        match = _match(_TIMESTAMPS, value)
+        moment = datetime.combine(_date_of(match), _time_of(match))
+        in_utc = moment - _offset_of(match)
+    except _UNREADABLE:
+        raise ValueError("must be a timestamp, such as 2021-08-10T19:30:20.160Z") from None
+    if not keep_offset:
+        return in_utc.isoformat(" ") + _fraction_of(match, digits)
+    offset = f"{match['sign'] or '+'}{match['zone_hours'] or '00'}:{match['zone_minutes'] or '00'}"
+    return moment.isoformat(" ") + _fraction_of(match, digits) + offset
+
+
+def _match(forms: list[re.Pattern[str]], value: object) -> re.Match[str]:
+    if isinstance(value, str):
+        for form in forms:
+            if match := form.fullmatch(value.strip()):
+                return match
+    raise ValueError
+
+
+def _date_of(match: re.Match[str]) -> date:
+    return date(int(match["year"]), int(match["month"]), int(match["day"]))
+
+
+def _time_of(match: re.Match[str]) -> time:
+    hour = int(match["hour"] or 0)
+    if match["half"]:
+        if hour > 12:
+            raise ValueError
+        hour = hour % 12 + (12 if match["half"].upper() == "PM" else 0)
+    return time(hour, int(match["minute"] or 0), int(match["second"] or 0))
+
+
+def _offset_of(match: re.Match[str]) -> timedelta:
+    offset = timedelta(hours=int(match["zone_hours"] or 0), minutes=int(match["zone_minutes"] or 0))
+    return -offset if match["sign"] == "-" else offset
+
+
+def _fraction_of(match: re.Match[str], digits: int) -> str:
+    fraction = (match["fraction"] or "")[:digits]
+    # A seventh digit stays even when it is zero: it says that the caller means this very tick.
+    fraction = fraction if len(fraction) == 7 else fraction.rstrip("0")
+    return f".{fraction}" if fraction else ""

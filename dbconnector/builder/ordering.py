@@ -1,0 +1,76 @@
+"""Sort orders, and the condition that finds the rows after a given one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from dbconnector.builder.catalog import Column
+from dbconnector.builder.dialects.base import Dialect
+from dbconnector.builder.filters import Condition, Node, joined
+from dbconnector.builder.names import split_direction, split_list
+from dbconnector.builder.outputs import Output
+from dbconnector.builder.statement import Binder
+from dbconnector.builder.values import Value
+
+
+@dataclass(frozen=True)
+class Sort:
+    output: Output
+    descending: bool
+
+
+def read_sort(
+    entries: Sequence[str],
+    is_name: Callable[[str], bool],
+    output_named: Callable[[str], Output],
+    tie_breakers: Sequence[Output],
+) -> list[Sort]:
+    """No column twice, which SQL Server refuses."""
+    sorts: dict[str, Sort] = {}
+    for entry in entries:
+        whole = is_name(entry) or is_name(split_direction(entry)[0])
+        for each in [entry] if whole else split_list(entry) or [entry]:
+            name, descending = (each, False) if is_name(each) else split_direction(each)
+            output = output_named(name)
+            sorts.setdefault(output.order, Sort(output, descending))
+    # Ties follow the last direction, so that one index can serve the whole order.
+    descending = bool(sorts) and list(sorts.values())[-1].descending
+    for output in tie_breakers:
+        sorts.setdefault(output.order, Sort(output, descending))
+    return list(sorts.values())
+
+
+def order_clause(dialect: Dialect, sorts: Sequence[Sort]) -> str:
+    terms = [dialect.order(sort.output.order, sort.descending, sort.output.column.nullable) for sort in sorts]
+    return f" ORDER BY {', '.join(terms)}" if terms else ""
+
+
+def row_comparison(sorts: Sequence[Sort], position: Sequence[Value], binder: Binder) -> str | None:
+    """The form that an index serves best, where the engine and the order allow it."""
+    descending = sorts[0].descending
+    # NULL comes first, so going up, a comparison that is unknown rightly leaves its row behind.
+    usable = all(sort.descending == descending and not (descending and sort.output.column.nullable) for sort in sorts)
+    if not (binder.dialect.compares_rows and usable and len(sorts) > 1) or None in position:
+        return None
+    values = [binder.compared(sort.output.column, value) for sort, value in zip(sorts, position, strict=True)]
+    return f"({', '.join(sort.output.order for sort in sorts)}) {'<' if descending else '>'} ({', '.join(values)})"
+
+
+def rows_after(sorts: Sequence[Sort], position: Sequence[Value]) -> Node | None:
+    """a >= x AND (a > x OR …), so that an index on the first column can seek."""
+    rest: Node | None = None
+    for sort, value in reversed(list(zip(sorts, position, strict=True))):
+        beyond = _beyond(sort.output.column, value, sort.descending, or_equal=False)
+        reached = _beyond(sort.output.column, value, sort.descending, or_equal=True)
+        rest = beyond if rest is None else joined("AND", [reached, joined("OR", [beyond, rest])])
+    return rest
+
+
+def _beyond(column: Column, value: Value, descending: bool, *, or_equal: bool) -> Node | None:
+    """NULL is the lowest value. None stands for every row."""
+    is_null = Condition(column, "IN", [None])
+    if value is None and descending:
+        return is_null if or_equal else Condition(column, "IN", [])
+    if value is None:
+        return None if or_equal else Condition(column, "IN", [None], negated=True)
+    comparison = Condition(column, ("<" if descending else ">") + "=" * or_equal, [value])
+    return joined("OR", [comparison, is_null if descending and column.nullable else None])

@@ -1,0 +1,67 @@
+"""The rows of an insert or upsert, matched to columns and converted a chunk at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from dbconnector.builder.catalog import Column, Table
+from dbconnector.builder.dialects.base import Dialect
+from dbconnector.builder.requests import Insert
+from dbconnector.builder.values import Value
+from dbconnector.errors import ApiError, Problem
+
+# A chunk ends near this many characters, which keeps a statement within any server's packet size.
+_CHUNK_CHARACTERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Records:
+    """Rows that set the same columns. `first` is the first one's position in the request, from 0."""
+
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    first: int = 0
+
+
+def read_records(table: Table, request: Insert) -> list[Records]:
+    """An object that leaves a column out gets that column's default, so each run of like objects stands alone."""
+    if not request.rows:
+        columns = distinct_columns(table.columns_named(request.fields), "fields")
+        for position, row in enumerate(request.values):
+            if len(row) != len(columns):
+                raise ApiError(Problem.WRONG_ROW_LENGTH, position=position + 1, found=len(row), expected=len(columns))
+        return [Records(columns, request.values)]
+    runs, first = [], 0
+    for _, run in groupby(request.rows, key=lambda row: row.keys()):
+        objects = list(run)
+        names = list(objects[0])
+        columns = distinct_columns([table.column(name) for name in names], "rows")
+        runs.append(Records(columns, [[each[name] for name in names] for each in objects], first))
+        first += len(objects)
+    return runs
+
+
+def distinct_columns(columns: list[Column], key: str) -> list[Column]:
+    seen = set()
+    for column in columns:
+        if column.name in seen:
+            raise ApiError(Problem.INVALID_FIELD, key=key, reason=f"it names '{column.name}' twice")
+        seen.add(column.name)
+    return columns
+
+
+def converted_chunks(dialect: Dialect, records: Records, most_rows: int) -> Iterator[list[list[Value]]]:
+    """Each chunk is a list of columns, and each of those a list of values."""
+    start = 0
+    while start < len(records.rows):
+        by_column = list(zip(*records.rows[start : start + most_rows], strict=True))
+        while len(by_column[0]) > 1 and _characters(by_column) > _CHUNK_CHARACTERS:
+            by_column = [values[: len(values) // 2] for values in by_column]
+        pairs = zip(records.columns, by_column, strict=True)
+        yield [dialect.convert_to_store(column, values, records.first + start) for column, values in pairs]
+        start += len(by_column[0])
+
+
+def _characters(by_column: Sequence[Sequence[Any]]) -> int:
+    return sum(sum([len(value) for value in values if type(value) is str]) for values in by_column)

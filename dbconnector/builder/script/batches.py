@@ -1,0 +1,58 @@
+"""Marks where a T-SQL batch's statements begin, so that it can run whole and still give an array for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dbconnector.builder.dialects.mssql import MARKER
+from dbconnector.builder.script.statements import ACTIONS, Piece, Script, defines_routine
+
+# A marker is a statement too, and would change what these report.
+_LOOKING_BACK = frozenset({"@@ROWCOUNT", "ROWCOUNT_BIG", "@@ERROR"})
+_KEYWORD_STARTS = ACTIONS | {"SELECT", "WITH", "(", "IF", "WHILE", "PRINT", "RAISERROR", "THROW", "WAITFOR"}
+_FIRST_IN_BATCH = frozenset({"VIEW", "SCHEMA", "DEFAULT", "RULE"})
+_SILENT_STARTS = frozenset({"DECLARE", "SET", "PRINT", "CREATE", "ALTER", "DROP", "TRUNCATE", "USE", "COMMIT"})
+_CHANGES = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE"})
+
+
+@dataclass(frozen=True)
+class MarkedBatch:
+    sql: str
+    # For each statement: whether a marker with its position comes before it, and whether it may give rows.
+    marked: Sequence[bool]
+    may_give_rows: Sequence[bool]
+
+    def last_after(self, position: int) -> int:
+        """The last statement that can have run since the marker at `position`."""
+        while position + 1 < len(self.marked) and not self.marked[position + 1]:
+            position += 1
+        return position
+
+
+def mark_batch(script: Script) -> MarkedBatch:
+    pieces = script.pieces
+    stands_alone = len(pieces) == 1 or any(_must_come_first(piece) for piece in pieces)
+    marked = [
+        not stands_alone and _LOOKING_BACK.isdisjoint(piece.keys) and (position > 0 or piece.keys[0] in _KEYWORD_STARTS)
+        for position, piece in enumerate(pieces)
+    ]
+    parts, copied = [], 0
+    for position, piece in enumerate(pieces):
+        if marked[position]:
+            # On the same line, so that the server's line numbers stay true.
+            parts += [script.text[copied : piece.start], f"SELECT {position} AS {MARKER}; "]
+            copied = piece.start
+    return MarkedBatch("".join(parts) + script.text[copied:], marked, [_may_give_rows(piece) for piece in pieces])
+
+
+def _must_come_first(piece: Piece) -> bool:
+    is_definition = piece.keys[0] in ("CREATE", "ALTER")
+    return defines_routine(piece.keys) or (is_definition and not _FIRST_IN_BATCH.isdisjoint(piece.keys[1:4]))
+
+
+def _may_give_rows(piece: Piece) -> bool:
+    keys = piece.keys
+    if not _CHANGES.isdisjoint(keys) and keys[0] in (*_CHANGES, "WITH"):
+        return "OUTPUT" in keys and "INTO" not in keys[keys.index("OUTPUT") :]
+    if keys[0] == "SELECT":
+        return "INTO" not in keys and not (keys[2:3] == ("=",) and keys[1].startswith("@"))
+    return keys[0] not in _SILENT_STARTS

@@ -1,0 +1,131 @@
+"""Keeps an expression's meaning across dialects, where sqlglot would only carry its words over."""
+
+from collections.abc import Mapping
+
+from sqlglot import exp
+
+from dbconnector.builder.catalog import Kind
+from dbconnector.builder.dialects.base import Dialect
+
+_TEXT_FUNCTIONS = (exp.Upper, exp.Lower, exp.Trim, exp.Substring, exp.Replace, exp.Concat, exp.DPipe)
+_WHOLE_FUNCTIONS = (exp.Count, exp.Length, exp.RowNumber, exp.Rank, exp.DenseRank)
+# Their result is of their first argument's kind.
+_KEEPING = (exp.Paren, exp.Neg, exp.Min, exp.Max, exp.Sum, exp.Abs, exp.Coalesce, exp.Nullif, exp.Window, exp.Round)
+_OTHER_FUNCTIONS = (exp.Avg, exp.Case, exp.If, exp.Exists, exp.And, exp.Or, exp.Cast, exp.CurrentTimestamp, exp.Left)
+_PORTABLE = (*_TEXT_FUNCTIONS, *_WHOLE_FUNCTIONS, *_KEEPING, *_OTHER_FUNCTIONS)
+_FOREIGN = (
+    exp.Parameter,
+    exp.SessionParameter,
+    exp.Placeholder,
+    exp.Command,
+    exp.Into,
+    exp.Returning,
+    exp.OnConflict,
+    exp.Interval,
+    exp.Pivot,
+    exp.Lateral,
+    exp.HexString,
+    exp.ByteString,
+    exp.BitwiseXor,
+    exp.QueryOption,
+    exp.TryCast,
+)
+_NUMBERS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT, Kind.REAL)
+_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod)
+
+
+class Untranslatable(Exception):
+    pass
+
+
+class Meanings:
+    def __init__(self, spoken: Dialect, engine: Dialect, kinds: Mapping[str, Kind | None]) -> None:
+        self._spoken = spoken
+        self._engine = engine
+        self._kinds = kinds
+
+    def preserve(self, tree: exp.Expr) -> exp.Expr:
+        # From the leaves up, so that each node sees what its operands have become.
+        for node in reversed(list(tree.bfs())):
+            if isinstance(node, _FOREIGN) or (isinstance(node, exp.Func) and not isinstance(node, _PORTABLE)):
+                raise Untranslatable(f"'{node.sql(self._spoken.sqlglot_name)[:100]}' has no sure counterpart")
+            if (rewritten := self._rewrite(node)) is not node:
+                node.replace(rewritten)
+        # Written by the dialect, whose escapes are the ones that its sessions are set up for.
+        for literal in list(tree.find_all(exp.Literal)):
+            if literal.is_string and not literal.this.isalnum():
+                literal.replace(exp.Var(this=self._engine.text_literal(literal.this)))
+        return tree
+
+    def _rewrite(self, node: exp.Expr) -> exp.Expr:
+        if isinstance(node, exp.National):
+            return exp.Literal.string(node.name)
+        if isinstance(node, exp.Table):
+            # NOLOCK and its like tune locking, and leave the meaning alone.
+            node.set("hints", None)
+        elif isinstance(node, _ARITHMETIC):
+            return self._arithmetic(node)
+        elif isinstance(node, exp.Like):
+            return self._like(node)
+        elif isinstance(node, exp.Cast):
+            return self._cast(node)
+        elif isinstance(node, exp.EQ | exp.NEQ) and self._kind(node.this) is Kind.BOOLEAN and node.expression.is_int:
+            node.set("expression", exp.Boolean(this=bool(node.expression.to_py())))
+        elif self._spoken.sqlglot_name == "tsql":
+            return self._from_tsql(node)
+        return node
+
+    def _from_tsql(self, node: exp.Expr) -> exp.Expr:
+        if isinstance(node, exp.Length):
+            inner = node.this.this if isinstance(node.this, exp.Cast) else node.this
+            return exp.Length(this=exp.Trim(this=inner, position="TRAILING"))
+        if isinstance(node, exp.Left):
+            return exp.Substring(this=node.this, start=exp.Literal.number(1), length=node.expression)
+        if isinstance(node, exp.Avg) and self._kind(node.this) not in (Kind.DECIMAL, Kind.FLOAT, Kind.REAL):
+            raise Untranslatable("AVG of integers drops its fraction in T-SQL alone. Multiply them by 1.0")
+        return node
+
+    def _arithmetic(self, node: exp.Expr) -> exp.Expr:
+        kinds = {self._kind(node.this), self._kind(node.expression)}
+        if isinstance(node, exp.Add) and kinds == {Kind.TEXT} and self._spoken.sqlglot_name == "tsql":
+            return exp.DPipe(this=node.this, expression=node.expression)
+        if not kinds.issubset(_NUMBERS):
+            raise Untranslatable(f"the types in '{node.sql(self._spoken.sqlglot_name)[:100]}' decide what it means")
+        if isinstance(node, exp.Div) and kinds != {Kind.INTEGER}:
+            # SQLite keeps a whole decimal as an integer, and would divide it as one.
+            node.set("this", exp.Mul(this=exp.Paren(this=node.this), expression=exp.Literal.number("1.0")))
+        return node
+
+    def _like(self, node: exp.Like) -> exp.Expr:
+        pattern = "".join(literal.this for literal in node.expression.find_all(exp.Literal) if literal.is_string)
+        if "[" in pattern or "\\" in pattern:
+            raise Untranslatable("brackets and backslashes in a LIKE pattern mean other things there")
+        if self._spoken.sqlglot_name == "postgres":
+            raise Untranslatable("LIKE tells letter cases apart on PostgreSQL alone. Use ILIKE")
+        return exp.ILike(**node.args)
+
+    def _cast(self, node: exp.Cast) -> exp.Expr:
+        source, target = self._kind(node.this), self._kind(node)
+        if target is Kind.TEXT and source in (Kind.TEXT, Kind.INTEGER):
+            size = next((each.this for each in node.to.expressions if each.this.is_int), None)
+            text = exp.cast(node.this, "text") if source is Kind.INTEGER else node.this
+            return text if size is None else exp.Substring(this=text, start=exp.Literal.number(1), length=size)
+        if (target is Kind.FLOAT and source in _NUMBERS) or (target, source) == (Kind.INTEGER, Kind.INTEGER):
+            return exp.cast(node.this, "double" if target is Kind.FLOAT else "bigint")
+        raise Untranslatable(f"engines differ on '{node.sql(self._spoken.sqlglot_name)[:100]}'")
+
+    def _kind(self, node: exp.Expr) -> Kind | None:
+        if isinstance(node, exp.Column):
+            return self._kinds.get(node.name.casefold())
+        if isinstance(node, exp.Literal):
+            return Kind.TEXT if node.is_string else Kind.INTEGER if node.is_int else Kind.DECIMAL
+        if isinstance(node, exp.Cast):
+            if node.to.is_type(*exp.DataType.TEXT_TYPES, *exp.DataType.INTEGER_TYPES):
+                return Kind.TEXT if node.to.is_type(*exp.DataType.TEXT_TYPES) else Kind.INTEGER
+            return Kind.FLOAT if node.to.is_type(*exp.DataType.FLOAT_TYPES) else None
+        if isinstance(node, _ARITHMETIC):
+            whole = self._kind(node.this) is Kind.INTEGER and self._kind(node.expression) is Kind.INTEGER
+            return Kind.INTEGER if whole else Kind.DECIMAL
+        if isinstance(node, _TEXT_FUNCTIONS + _WHOLE_FUNCTIONS):
+            return Kind.TEXT if isinstance(node, _TEXT_FUNCTIONS) else Kind.INTEGER
+        return self._kind(node.this) if isinstance(node, (*_KEEPING, exp.Avg)) else None

@@ -1,0 +1,57 @@
+"""Tells, for each token, what kind of thing belongs where it stands."""
+
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+
+from dbconnector.builder.script.tokens import Token, Type
+
+_COMPARISONS = frozenset("= < > <= >= <> != == := LIKE ILIKE BETWEEN ESCAPE REGEXP RLIKE GLOB ~".split())
+_QUERY_STARTS = ("SELECT", "WITH")
+
+
+class Place(Enum):
+    ELSEWHERE = auto()
+    VALUE = auto()
+    NOT_IN_LIST = auto()
+    # Where the caller has left the parentheses to the argument.
+    AFTER_IN = auto()
+    AFTER_NOT_IN = auto()
+    AFTER_VALUES = auto()
+    # A string that PostgreSQL will run as code.
+    ROUTINE_BODY = auto()
+
+
+_INSIDE = {Place.AFTER_IN: Place.VALUE, Place.AFTER_NOT_IN: Place.NOT_IN_LIST, Place.AFTER_VALUES: Place.VALUE}
+
+
+def places_of(tokens: Sequence[Token]) -> Iterator[Place]:
+    # For each open parenthesis: the place that it stood in, and the place of what it holds.
+    stack = [(Place.ELSEWHERE, Place.ELSEWHERE)]
+    last = before_last = head = ""
+    closed_row = awaits_and = False
+    for token in tokens:
+        head = token.key if last == ";" or not head else head
+        if last in _COMPARISONS or (last == "AND" and awaits_and) or (last, before_last) == ("FROM", "DISTINCT"):
+            place, awaits_and = Place.VALUE, last == "BETWEEN" or (awaits_and and last != "AND")
+        elif last == "IN":
+            place = Place.AFTER_NOT_IN if before_last == "NOT" else Place.AFTER_IN
+        elif last == "VALUES" or (last, before_last, closed_row) == (",", ")", True):
+            place = Place.AFTER_VALUES
+        elif token.type in (Type.STRING, Type.ESCAPING, Type.DOLLAR) and _is_body(head, last):
+            place = Place.ROUTINE_BODY
+        else:
+            place = stack[-1][1]
+        yield place
+        if token.key in ("(", "["):
+            # `= ANY (…)` holds values, as IN does.
+            quantified = last in ("ANY", "ALL", "SOME") and before_last in _COMPARISONS
+            stack.append((place, Place.VALUE if quantified else _INSIDE.get(place, place)))
+        elif token.key in (")", "]") and len(stack) > 1:
+            closed_row = stack.pop()[0] is Place.AFTER_VALUES
+        elif token.key in _QUERY_STARTS:
+            stack[-1] = stack[-1][0], Place.ELSEWHERE
+        last, before_last = token.key, last
+
+
+def _is_body(head: str, last: str) -> bool:
+    return (head == "DO" and last != "LANGUAGE") or (head == "CREATE" and last == "AS")

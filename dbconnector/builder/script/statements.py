@@ -1,0 +1,198 @@
+"""Splits a query into its statements, and tells what they may do."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+from dbconnector.builder.script.syntax import SYNTAXES
+from dbconnector.builder.script.tokens import Token, Type, tokenize
+from dbconnector.errors import ApiError, Problem
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# T-SQL needs no semicolon, so any of these, anywhere, may begin a statement that does more than read.
+ACTIONS = _words(
+    "ALTER BACKUP BEGIN BULK CALL CHECKPOINT CLOSE COMMIT CREATE DBCC DEALLOCATE DECLARE DELETE DENY DISABLE DROP "
+    "ENABLE EXEC EXECUTE GOTO GRANT INSERT INTO KILL LOCK MERGE NEXTVAL OPEN RECEIVE RECONFIGURE RESTORE REVERT "
+    "REVOKE ROLLBACK SAVE SEND SET SETUSER SHARE SHUTDOWN TRUNCATE UPDATE UPDATETEXT USE WRITETEXT :="
+)
+_WRITES = _words(
+    "ALTER CALL COPY CREATE DELETE DENY DO DROP EXEC EXECUTE GRANT INSERT INTO MERGE REPLACE REVOKE TRUNCATE UPDATE"
+)
+_DEFINITIONS = _words("ALTER CALL CREATE DO DROP EXEC EXECUTE GRANT RENAME REVOKE SP_RENAME")
+_READ_STARTS = _words("SELECT WITH VALUES TABLE (")
+# Keywords that a parenthesis may follow, and built-in functions that change nothing.
+_HARMLESS = _words(
+    "ALL AND ANY ARRAY AS BETWEEN BY CASE DISTINCT ELSE EXCEPT EXISTS FILTER FROM GROUP HAVING ILIKE IN INTERSECT "
+    "JOIN LATERAL LIKE LIMIT NOT OFFSET ON OR OVER ROW SELECT THEN UNION USING VALUES WHEN WHERE "
+    "CHAR DECIMAL NUMERIC VARCHAR ABS ARRAY_AGG AVG CAST CEIL CEILING CHAR_LENGTH COALESCE CONCAT CONCAT_WS CONVERT "
+    "COUNT CURDATE DATE DATE_ADD DATE_FORMAT DATE_PART DATE_SUB DATE_TRUNC DATEDIFF DAY DENSE_RANK EXTRACT FLOOR "
+    "GENERATE_SERIES GREATEST GROUP_CONCAT IF IFNULL LAG LEAD LEAST LEFT LENGTH LOWER LPAD LTRIM MAX MD5 MIN MOD "
+    "MONTH NOW NULLIF RANK REPEAT REPLACE RIGHT ROUND ROW_NUMBER RPAD RTRIM STRING_AGG SUBSTR SUBSTRING SUM "
+    "TO_CHAR TRIM UPPER YEAR"
+)
+_ROUTINES = _words("PROC PROCEDURE FUNCTION TRIGGER EVENT")
+_NOT_ROUTINES = _words("TABLE VIEW INDEX TYPE SCHEMA DATABASE SESSION NOTIFICATION PARTITION ( AS")
+_NOT_BLOCKS = _words("TRAN TRANSACTION DISTRIBUTED DIALOG CONVERSATION")
+_LOOSE_BLOCKS = _words("IF LOOP WHILE REPEAT FOR")
+_CACHED_LENGTH = 4000
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One statement. `start` and `end` leave out the comments and the semicolon around it."""
+
+    text: str
+    start: int
+    end: int
+    keys: tuple[str, ...]
+    is_plain_read: bool
+
+    @property
+    def controls_transaction(self) -> bool:
+        first, second = (*self.keys, "")[:2]
+        if first == "BEGIN":
+            return second != "NOT"
+        if first in ("ROLLBACK", "COMMIT", "END", "ABORT"):
+            return "TO" not in self.keys
+        return (first, second) in (("START", "TRANSACTION"), ("PREPARE", "TRANSACTION"), ("XA", "START"))
+
+
+@dataclass(frozen=True)
+class Script:
+    text: str
+    pieces: Sequence[Piece]
+    runs_as_batch: bool
+
+    @cached_property
+    def is_plain_read(self) -> bool:
+        """If so, it can be run again, and leaves nothing behind on its connection."""
+        return all(piece.is_plain_read for piece in self.pieces)
+
+    @cached_property
+    def may_write(self) -> bool:
+        return any(not _WRITES.isdisjoint(piece.keys) for piece in self.pieces)
+
+    @cached_property
+    def may_change_tables(self) -> bool:
+        return any(not _DEFINITIONS.isdisjoint(piece.keys) for piece in self.pieces)
+
+    @property
+    def ends_in_transaction(self) -> bool:
+        """Going by the words alone, which is enough where there is no IF."""
+        controls = [piece.keys for piece in self.pieces if piece.controls_transaction]
+        return bool(controls) and (controls[-1][0] in ("BEGIN", "START") or controls[-1][-2:] == ("AND", "CHAIN"))
+
+    @cached_property
+    def controls_transaction(self) -> bool:
+        if not self.runs_as_batch:
+            return any(piece.controls_transaction for piece in self.pieces)
+        return any(
+            key in ("COMMIT", "ROLLBACK") or (key == "BEGIN" and following in ("TRAN", "TRANSACTION", "DISTRIBUTED"))
+            for piece in self.pieces
+            if not defines_routine(piece.keys)
+            for key, following in pairwise((*piece.keys, ""))
+        )
+
+
+def read_script(text: str, dialect_name: str) -> Script:
+    return (_cached_script if len(text) <= _CACHED_LENGTH else _script)(text, dialect_name)
+
+
+def defines_routine(keys: Sequence[str]) -> bool:
+    if keys and keys[0] in ("CREATE", "ALTER"):
+        return next((key in _ROUTINES for key in keys[1:12] if key in _ROUTINES or key in _NOT_ROUTINES), False)
+    return False
+
+
+def _script(text: str, dialect_name: str) -> Script:
+    syntax = SYNTAXES[dialect_name]
+    tokens = tokenize(text, dialect_name)
+    keys = [token.key for token in tokens]
+    end_of = _end_in_batch if syntax.runs_batches else _end_of_statement
+    pieces = []
+    for first, last in _spans(keys, end_of):
+        start, end = tokens[first].start, tokens[last - 1].end
+        is_read = _is_plain_read(tokens[first:last], syntax.has_side_effects)
+        pieces.append(Piece(text[start:end], start, end, tuple(keys[first:last]), is_read))
+    if not pieces:
+        raise ApiError(Problem.MISSING_STATEMENT)
+    return Script(text, pieces, syntax.runs_batches)
+
+
+_cached_script = lru_cache(maxsize=512)(_script)
+
+
+def _spans(keys: list[str], end_of: Callable[[list[str], int], int]) -> Iterator[tuple[int, int]]:
+    first = 0
+    while first < len(keys):
+        if keys[first] == ";":
+            first += 1
+        else:
+            last = end_of(keys, first)
+            yield first, last
+            first = last
+
+
+def _end_in_batch(keys: list[str], first: int) -> int:
+    """A routine's body is the rest of its batch, and an ELSE belongs to the statement before it."""
+    if defines_routine(keys[first : first + 12]):
+        return len(keys)
+    depth = 0
+    for position in range(first, len(keys)):
+        key, following = keys[position], keys[position + 1] if position + 1 < len(keys) else ""
+        if key in ("(", "CASE") or (key == "BEGIN" and following not in _NOT_BLOCKS):
+            depth += 1
+        elif key == ")" or (key == "END" and following != "CONVERSATION"):
+            depth -= 1
+        elif key == ";" and depth <= 0 and following not in ("ELSE", ";"):
+            return position
+    return len(keys)
+
+
+def _end_of_statement(keys: list[str], first: int) -> int:
+    """Semicolons inside a trigger's or procedure's body, or a compound statement, belong to it."""
+    head = keys[first : first + 12]
+    has_body = defines_routine(head) or head[0] in _LOOSE_BLOCKS or head[:2] == ["BEGIN", "NOT"]
+    depth, last = 0, ";"
+    for position in range(first, len(keys)):
+        key = keys[position]
+        if key == ";" and depth <= 0:
+            return position
+        if key in ("(", ")"):
+            depth += 1 if key == "(" else -1
+        elif has_body and last not in ("END", "."):
+            depth += -1 if key == "END" else _opens_block(keys, position, last)
+        last = key
+    return len(keys)
+
+
+def _opens_block(keys: list[str], position: int, last: str) -> bool:
+    key = keys[position]
+    if key not in _LOOSE_BLOCKS:
+        return key in ("BEGIN", "CASE")
+    if last not in (";", ":", "BEGIN", "ATOMIC", "THEN", "ELSE", "DO", "LOOP", "REPEAT", "ROW"):
+        return False
+    # IF(a, b, c) and REPEAT(a, n) are functions, and have a comma in their parentheses.
+    depth = 0
+    for following in keys[position + 1 : position + 200]:
+        depth += (following == "(") - (following == ")")
+        if depth == 0 or (depth == 1 and following == ","):
+            return depth == 0
+    return True
+
+
+def _is_plain_read(tokens: Sequence[Token], calls_matter: bool) -> bool:
+    if tokens[0].key not in _READ_STARTS or any(token.type is Type.LIVE_COMMENT for token in tokens):
+        return False
+    for token, following in zip(tokens, [*tokens[1:], tokens[0]._replace(key="")], strict=True):
+        if token.key in ACTIONS or (token.key, following.key) == ("NEXT", "VALUE"):
+            return False
+        is_call = following.key == "(" and token.type in (Type.WORD, Type.NAME)
+        if calls_matter and is_call and token.key not in _HARMLESS:
+            return False
+    return True

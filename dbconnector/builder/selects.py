@@ -1,0 +1,153 @@
+"""Builds the statements of a select."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from dbconnector.builder.catalog import Kind, Table, index_by_name
+from dbconnector.builder.conditions import condition_sql, where_clause
+from dbconnector.builder.dialects.base import Dialect
+from dbconnector.builder.filters import Condition, FilterReader, Group, joined
+from dbconnector.builder.ordering import Sort, order_clause, read_sort, row_comparison, rows_after
+from dbconnector.builder.outputs import (
+    Output,
+    aggregate_output,
+    grouped_output,
+    plain_output,
+    plain_outputs,
+    select_list,
+)
+from dbconnector.builder.requests import Select
+from dbconnector.builder.statement import Binder, Statement
+from dbconnector.errors import ApiError, Problem
+
+DEFAULT_LIMIT = 100
+
+
+class SelectPlan:
+    """A select, checked against its table."""
+
+    def __init__(self, dialect: Dialect, table: Table, request: Select) -> None:
+        self._dialect = dialect
+        self._table = table
+        self._source = dialect.qualified(table.name)
+        self._filter = joined("AND", [table.row_filter, FilterReader(dialect, table).read(request.filter)])
+        self.is_grouped = bool(request.distinct or request.group_by or request.aggregate)
+        self._groups: list[Output] = []
+        if self.is_grouped:
+            self.outputs = self._grouped_outputs(request)
+        else:
+            self.outputs = plain_outputs(dialect, table.columns_named(request.fields) or table.columns)
+        self._wants_all = not (request.fields or self.is_grouped or table.narrowed or request.cursor)
+        is_paged = bool(request.sort or request.cursor)
+        self.limit = DEFAULT_LIMIT if is_paged and request.limit is None else request.limit
+        self._sorts = self._read_sort(request.sort) if is_paged else []
+
+    @cached_property
+    def names(self) -> list[str] | None:
+        """None where the statement asks for *, and the database names the columns."""
+        as_they_are = all(output.sql == self._dialect.quote(output.column.name) for output in self.outputs)
+        return None if self._wants_all and as_they_are else [output.column.name for output in self.outputs]
+
+    @property
+    def order(self) -> list[str]:
+        return [self._dialect.order(sort.output.order, sort.descending, False) for sort in self._sorts]
+
+    @property
+    def has_keyset(self) -> bool:
+        """Whether a row's values say where it stands. Without a key, only its number does."""
+        typed = all(sort.output.column.kind is not Kind.ANY for sort in self._sorts)
+        return bool(self._table.key) and not self.is_grouped and typed
+
+    def rows(self, offset: int) -> Statement:
+        columns = select_list(self._dialect, self.outputs) if self.names else "*"
+        return self._statement(columns, self.limit, offset, ())
+
+    def rows_and_next(self, offset: int, after: Sequence[Any]) -> Statement:
+        """One row more than a page, which tells whether another follows. Each row ends with its position."""
+        keys = [sort.output.column for sort in self._sorts] if self.has_keyset else []
+        positions = [Output(column, self._dialect.read_exactly(column), "") for column in keys]
+        limit = (self.limit or 0) + 1
+        return self._statement(select_list(self._dialect, self.outputs + positions), limit, offset, after)
+
+    def total(self) -> Statement:
+        binder = Binder(self._dialect)
+        source = f"{self._source}{where_clause(self._filter, self._table, binder)}"
+        if self.is_grouped:
+            source = f"(SELECT {self._dialect.count}(*) AS n FROM {source}{self._group_clause()}) AS counted"
+        return Statement(f"SELECT {self._dialect.count}(*) FROM {source}", binder.parameters, 1)
+
+    def _statement(self, columns: str, limit: int | None, offset: int, after: Sequence[Any]) -> Statement:
+        dialect, binder = self._dialect, Binder(self._dialect)
+        tests = [condition_sql(self._filter, self._table, binder)] if self._filter else []
+        if after:
+            pairs = zip(self._sorts, after, strict=True)
+            position = [dialect.convert(sort.output.column, value) for sort, value in pairs]
+            if comparison := row_comparison(self._sorts, position, binder):
+                tests.append(comparison)
+            elif later := rows_after(self._sorts, position):
+                tests.append(condition_sql(later, self._table, binder))
+        rest = f"{columns} FROM {self._source}{' WHERE ' if tests else ''}{' AND '.join(tests)}"
+        sql = dialect.select(rest + self._group_clause() + order_clause(dialect, self._sorts), limit, offset)
+        if self._wants_all and columns != "*":
+            sql = dialect.column_count_check(self._table) + sql
+        return Statement(sql, binder.parameters, 1 if self._gives_one_row() else limit)
+
+    def _group_clause(self) -> str:
+        return f" GROUP BY {', '.join(group.order for group in self._groups)}" if self._groups else ""
+
+    def _gives_one_row(self) -> bool:
+        if self.is_grouped or self._filter is None:
+            return self.is_grouped and not self._groups
+        is_conjunction = isinstance(self._filter, Group) and self._filter.joiner == "AND"
+        terms = self._filter.members if isinstance(self._filter, Group) and is_conjunction else [self._filter]
+        pinned = {
+            term.column.name
+            for term in terms
+            if isinstance(term, Condition) and term.operator == "IN" and len(term.values) == 1 and not term.negated
+        }
+        return bool(self._table.key) and all(column.name in pinned for column in self._table.key)
+
+    def _grouped_outputs(self, request: Select) -> list[Output]:
+        dialect, table = self._dialect, self._table
+        fields = table.columns_named(request.fields)
+        if request.group_by or request.aggregate:
+            grouped = table.columns_named(request.group_by)
+            if stray := next((column for column in fields if column not in grouped), None):
+                raise ApiError(Problem.INVALID_FIELD, key="fields", reason=f"'{stray.name}' is not in groupBy")
+            if request.distinct:
+                raise ApiError(Problem.INVALID_FIELD, key="distinct", reason="it does not go with groups")
+        else:
+            grouped = fields or list(table.columns)
+        groups = {column.name: grouped_output(dialect, column) for column in grouped}
+        self._groups = list(groups.values())
+        outputs = {column.name: groups[column.name] for column in fields or grouped}
+        for name, text in request.aggregate.items():
+            if name in outputs:
+                raise ApiError(Problem.INVALID_FIELD, key="aggregate", reason=f"'{name}' is in groupBy too")
+            outputs[name] = aggregate_output(dialect, table, name, text)
+        return list(outputs.values())
+
+    def _read_sort(self, entries: Sequence[str]) -> list[Sort]:
+        dialect, table = self._dialect, self._table
+        if not self.is_grouped:
+            sortable = table.key or [column for column in table.columns if dialect.breaks_ties(column)]
+            return read_sort(
+                entries,
+                lambda name: table.find(name) is not None,
+                lambda name: plain_output(dialect, table.column(name)),
+                plain_outputs(dialect, sortable),
+            )
+        results = index_by_name((each.column.name, each) for each in (*self._groups, *self.outputs))
+
+        def find(name: str) -> Output | None:
+            column = table.find(name)
+            return results.get(name) or results.get(name.casefold()) or results.get(column.name if column else name)
+
+        def result_named(name: str) -> Output:
+            if result := find(name):
+                return result
+            reason = f"'{table.column(name).name}' is not among the results"
+            raise ApiError(Problem.INVALID_FIELD, key="sort", reason=reason)
+
+        return read_sort(entries, lambda name: find(name) is not None, result_named, self._groups)

@@ -1,0 +1,119 @@
+"""Converts a caller's value to its column's type."""
+
+import base64
+import math
+import re
+import struct
+from collections.abc import Callable
+from decimal import ROUND_HALF_UP, Context, Decimal
+from typing import Any
+
+from dbconnector.builder.catalog import Column, Kind
+from dbconnector.builder.moments import date_text, time_text, timestamp_text
+from dbconnector.formats.values import to_json
+from dbconnector.lenient import read_boolean, read_integer, read_number, read_text
+
+Value = None | bool | int | float | Decimal | str | bytes
+
+_UUID = re.compile(r"\{?([0-9a-f]{8})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{12})\}?", re.I)
+_WIDE = Context(prec=2100, rounding=ROUND_HALF_UP)
+
+
+def convert(column: Column, value: object) -> Value:
+    """Raises a ValueError that says what the value must be."""
+    return _CONVERTERS[column.kind](column, value)
+
+
+def fit(column: Column, value: Value) -> Value:
+    """A value on its way into the column. Checked here, so that every engine rounds and refuses alike."""
+    if isinstance(value, Decimal) and column.scale is not None:
+        value = value.quantize(Decimal(1).scaleb(-column.scale), context=_WIDE)
+        if column.precision and value and value.adjusted() >= column.precision - column.scale:
+            raise ValueError(f"has too many digits for {column.declared}")
+    elif isinstance(value, str | bytes) and column.length and len(value) > column.length:
+        if isinstance(value, bytes) or len(value.rstrip(" ")) > column.length:
+            raise ValueError(f"is too long for {column.declared}")
+        value = value[: column.length]
+    return value
+
+
+def digits_of(number: Decimal) -> tuple[int, int]:
+    """How many digits carry something, before the point and after it."""
+    whole, _, fraction = format(number, "f").partition(".")
+    return len(whole.lstrip("-0")), len(fraction.rstrip("0"))
+
+
+def read_uuid(value: object) -> str:
+    if isinstance(value, str) and (match := _UUID.fullmatch(value.strip())):
+        return "-".join(match.groups()).upper()
+    raise ValueError("must be a UUID")
+
+
+def _integer(column: Column, value: object) -> int:
+    number = int(value) if isinstance(value, bool) else read_integer(value)
+    lowest, highest = column.bounds
+    if not lowest <= number <= highest:
+        raise ValueError(f"must be from {lowest} to {highest}")
+    return number
+
+
+def _float(_column: Column, value: object) -> float:
+    number = float(read_number(value))
+    if math.isinf(number):
+        raise ValueError("is too large")
+    return number
+
+
+def _real(column: Column, value: object) -> float:
+    try:
+        return float(struct.unpack("<f", struct.pack("<f", _float(column, value)))[0])
+    except OverflowError:
+        raise ValueError("is too large") from None
+
+
+def _text(column: Column, value: object) -> str:
+    if isinstance(value, bool) or (isinstance(value, dict | list) and column.type_name in ("json", "jsonb")):
+        return to_json(value).decode()
+    return read_text(value)
+
+
+def _binary(_column: Column, value: object) -> bytes:
+    try:
+        if isinstance(value, str):
+            return base64.b64decode("".join(value.split()), validate=True)
+    except ValueError:
+        pass
+    raise ValueError("must be base64")
+
+
+def _any(column: Column, value: object) -> Value:
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, int):
+        return _integer(column, value)
+    if isinstance(value, Decimal):
+        return value
+    raise ValueError("must be a text, a number or a boolean")
+
+
+def _digits(column: Column) -> int:
+    return 7 if column.scale == 7 else 6
+
+
+_CONVERTERS: dict[Kind, Callable[[Column, Any], Value]] = {
+    Kind.BOOLEAN: lambda _column, value: read_boolean(value),
+    Kind.INTEGER: _integer,
+    Kind.DECIMAL: lambda _column, value: read_number(value),
+    Kind.FLOAT: _float,
+    Kind.REAL: _real,
+    Kind.TEXT: _text,
+    Kind.BINARY: _binary,
+    Kind.UUID: lambda _column, value: read_uuid(value),
+    Kind.DATE: lambda _column, value: date_text(value),
+    Kind.TIME: lambda column, value: time_text(value, _digits(column)),
+    Kind.TIMESTAMP: lambda column, value: timestamp_text(value, _digits(column)),
+    Kind.INSTANT: lambda column, value: timestamp_text(value, _digits(column), keep_offset=True),
+    Kind.OTHER: _text,
+    Kind.OPAQUE: _text,
+    Kind.ANY: _any,
+}

@@ -1,0 +1,128 @@
+"""Builds inserts, updates and deletes."""
+
+from collections.abc import Iterator, Sequence
+
+from dbconnector.builder.catalog import Column, Table
+from dbconnector.builder.conditions import as_flag, chain, condition_sql, where_clause
+from dbconnector.builder.dialects.base import Dialect, WriteParts
+from dbconnector.builder.filters import Condition, FilterReader, Node, conditions_in, joined
+from dbconnector.builder.outputs import plain_outputs, select_list
+from dbconnector.builder.records import Records, converted_chunks, distinct_columns
+from dbconnector.builder.requests import Delete, Update, Write
+from dbconnector.builder.statement import Binder, Statement
+from dbconnector.builder.values import Value
+from dbconnector.errors import ApiError, Problem
+
+_MOST_VALUES_ROWS = 1000
+_ROWS_IN_CHUNK = 2500
+# Below this many rows, packing them as JSON saves nothing.
+_FEWEST_JSON_ROWS = 20
+
+
+class WritePlan:
+    """A write, checked against its table. Rows that come back hold `outputs`, then the row filter's verdict."""
+
+    def __init__(self, dialect: Dialect, table: Table, request: Write, returning_verbs: frozenset[str]) -> None:
+        self._dialect = dialect
+        self._table = table
+        self._target = dialect.qualified(table.name)
+        self.outputs = plain_outputs(dialect, table.columns_named(request.returning))
+        can_return = request.verb in returning_verbs
+        if self.outputs and not can_return:
+            raise ApiError(Problem.UNSUPPORTED, engine=dialect.name, what=f"'returning' on {request.verb}")
+        self.must_stay_inside = table.row_filter is not None and not isinstance(request, Delete)
+        self.returns_verdict = self.must_stay_inside and can_return
+
+    def inserts(self, records: Records, *, wants_identity: bool = False) -> Iterator[Statement]:
+        dialect, columns = self._dialect, records.columns
+        head = f"INSERT INTO {self._target} ({', '.join(dialect.quote(column.name) for column in columns)})"
+        rows_in_values = max(1, min(_MOST_VALUES_ROWS, dialect.insert_parameters // len(columns)))
+        for chunk in converted_chunks(dialect, records, _ROWS_IN_CHUNK):
+            binder = Binder(dialect)
+            is_long = len(chunk[0]) >= _FEWEST_JSON_ROWS
+            if is_long and (source := dialect.rows_from_json(self._table, columns, chunk, binder)):
+                yield self._finish("insert", head, f" {source}", binder)
+                continue
+            rows = list(zip(*chunk, strict=True))
+            for start in range(0, len(rows), rows_in_values):
+                binder = Binder(dialect)
+                values = (", ".join(map(binder.stored, columns, row)) for row in rows[start : start + rows_in_values])
+                yield self._finish("insert", head, f" VALUES ({'), ('.join(values)})", binder, wants_identity)
+
+    def update(self, request: Update) -> Statement:
+        dialect, binder = self._dialect, Binder(self._dialect)
+        columns = distinct_columns([self._table.column(name) for name in request.values], "values")
+        assignments = [
+            f"{dialect.quote(column.name)} = {binder.stored(column, dialect.convert_to_store(column, [value])[0])}"
+            for column, value in zip(columns, request.values.values(), strict=True)
+        ]
+        head = f"UPDATE {self._target} SET {', '.join(assignments)}"
+        return self._finish("update", head, self._where(self._read_filter(request), binder), binder)
+
+    def delete(self, request: Delete) -> Statement:
+        binder = Binder(self._dialect)
+        return self._finish(
+            "delete", f"DELETE FROM {self._target}", self._where(self._read_filter(request), binder), binder
+        )
+
+    def count_inside(self) -> Statement:
+        """Locks the rows inside the row filter, so that two counts differ by this transaction's work alone."""
+        binder = Binder(self._dialect)
+        sql = f"SELECT COUNT(*) FROM {self._target}{self._where(None, binder)}{self._dialect.for_update}"
+        return Statement(sql, binder.parameters, 1)
+
+    def count_matches(self, keys: Sequence[Column], rows: Sequence[Sequence[Value]]) -> Statement:
+        """One row, with the number of the table's rows that have each of these keys."""
+        binder = Binder(self._dialect)
+        counts = ", ".join(f"COUNT(CASE WHEN {self._has_key(keys, row, binder)} THEN 1 END)" for row in rows)
+        where = self._where(_any_key(keys, rows), binder)
+        return Statement(f"SELECT {counts} FROM {self._target}{where}{self._dialect.for_update}", binder.parameters, 1)
+
+    def update_each(
+        self, keys: Sequence[Column], others: Sequence[Column], rows: Sequence[Sequence[Value]]
+    ) -> Statement:
+        """Gives each row its own values, in a form that every engine has. A row holds its keys first."""
+        dialect, binder = self._dialect, Binder(self._dialect)
+        assignments = []
+        for position, column in enumerate(others, len(keys)):
+            name = dialect.quote(column.name)
+            cases = (
+                f"WHEN {self._has_key(keys, row, binder)} THEN {binder.stored(column, row[position])}" for row in rows
+            )
+            assignments.append(f"{name} = CASE {' '.join(cases)} ELSE {name} END")
+        head = f"UPDATE {self._target} SET {', '.join(assignments)}"
+        return self._finish("update", head, self._where(_any_key(keys, rows), binder), binder)
+
+    def select_each(self, keys: Sequence[Column], rows: Sequence[Sequence[Value]]) -> Statement:
+        binder = Binder(self._dialect)
+        where = self._where(_any_key(keys, rows), binder)
+        sql = f"SELECT {select_list(self._dialect, self.outputs)} FROM {self._target}{where}"
+        return Statement(sql, binder.parameters, len(rows))
+
+    def _has_key(self, keys: Sequence[Column], row: Sequence[Value], binder: Binder) -> str:
+        return chain(
+            "AND", [self._dialect.compare(key, "=", value, binder) for key, value in zip(keys, row, strict=False)]
+        )
+
+    def _read_filter(self, request: Update | Delete) -> Node | None:
+        return FilterReader(self._dialect, self._table, for_write=True).read(request.filter)
+
+    def _where(self, node: Node | None, binder: Binder) -> str:
+        return where_clause(joined("AND", [self._table.row_filter, node]), self._table, binder)
+
+    def _finish(self, verb: str, head: str, tail: str, binder: Binder, wants_identity: bool = False) -> Statement:
+        row_filter = self._table.row_filter if self.returns_verdict else None
+        returned = [select_list(self._dialect, self.outputs)] if self.outputs else []
+        if row_filter:
+            returned.append(f"{as_flag(condition_sql(row_filter, self._table, binder))} AS dbc_inside")
+        needed = [each.column for each in self.outputs] + [each.column for each in conditions_in(row_filter)]
+        identity = self._table.identity if wants_identity else None
+        parts = WriteParts(verb, head, tail, ", ".join(returned), list(dict.fromkeys(needed)), identity)
+        return Statement(self._dialect.write(parts), binder.parameters)
+
+
+def _any_key(keys: Sequence[Column], rows: Sequence[Sequence[Value]]) -> Node | None:
+    if len(keys) == 1:
+        return Condition(keys[0], "IN", [row[0] for row in rows])
+    each_key = ([Condition(key, "IN", [value]) for key, value in zip(keys, row, strict=False)] for row in rows)
+    return joined("OR", [joined("AND", conditions) for conditions in each_key])

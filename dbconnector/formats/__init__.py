@@ -1,0 +1,1 @@
+"""Rows to reply bytes, a chunk at a time."""

@@ -1,0 +1,39 @@
+"""A reply that must be whole before any of it is sent."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+_IN_MEMORY = 1024 * 1024
+_CHUNK = 256 * 1024
+
+
+class Spool:
+    """In memory while it is small, and then in a file without a name, which goes when the spool does."""
+
+    def __init__(self, chunks: Iterable[bytes] = ()) -> None:
+        self.size = 0
+        self._held: list[bytes] = []
+        self._file: IO[bytes] | None = None
+        self.extend(chunks)
+
+    def extend(self, chunks: Iterable[bytes]) -> None:
+        for chunk in chunks:
+            self.size += len(chunk)
+            self._held.append(chunk)
+            if self.size > _IN_MEMORY:
+                self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+                self._file.writelines(self._held)
+                self._held.clear()
+
+    def __iter__(self) -> Iterator[bytes]:
+        if self._file is None:
+            yield b"".join(self._held)
+            return
+        self._file.seek(0)
+        while chunk := self._file.read(_CHUNK):
+            yield chunk
+
+    def __del__(self) -> None:
+        if self._file is not None:
+            self._file.close()
