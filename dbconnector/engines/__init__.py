@@ -1,0 +1,1 @@
+"""Connections to callers' databases: a module for each engine, and the pools."""

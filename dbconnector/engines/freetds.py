@@ -1,0 +1,52 @@
+"""FreeTDS checks a certificate only for a server that stands in its configuration file."""
+
+import atexit
+import hashlib
+import os
+import socket
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+
+from dbconnector.engines.config import ConnectionConfig
+
+# A PRELOGIN packet that holds a version and nothing else.
+_PRELOGIN = bytes.fromhex("12010014000000000000060006ff090000000000")
+_REPLY = b"\x04"
+
+_lock = threading.Lock()
+
+
+def speaks_tds(config: ConnectionConfig) -> bool:
+    """Whether a server answers the first packet of a connection, which carries no login."""
+    try:
+        with socket.create_connection((config.host, config.port or 1433), timeout=1) as line:
+            line.sendall(_PRELOGIN)
+            return line.recv(1) == _REPLY
+    except OSError:
+        return False
+
+
+def verified_server(config: ConnectionConfig, ca_file: str) -> str:
+    """Adds a section for this server to the process's own file, and gives the section's name."""
+    place = f"port = {config.port}" if config.port else f"instance = {config.instance}"
+    checks = f"encryption = require\nca file = {ca_file}\ncheck certificate hostname = yes"
+    lines = f"host = {config.host}\n{place}\n{checks}\n"
+    name = "dbc" + hashlib.sha256(lines.encode()).hexdigest()[:20]
+    with _lock:
+        path = _own_file(os.getpid())
+        with path.open("a+") as file:
+            file.seek(0)
+            if name not in file.read():
+                file.write(f"[{name}]\n{lines}")
+    return name
+
+
+@cache
+def _own_file(_process: int) -> Path:
+    descriptor, name = tempfile.mkstemp(prefix="dbconnector-freetds-", suffix=".conf")
+    os.close(descriptor)
+    os.environ["FREETDSCONF"] = name
+    atexit.register(Path(name).unlink, missing_ok=True)
+    return Path(name)

@@ -1,0 +1,62 @@
+"""How an engine's catalog is read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from dbconnector.builder.catalog import Column, Procedure, Table, index_by_name
+from dbconnector.builder.names import Name
+from dbconnector.engines.session import Session
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Listed:
+    name: Name
+    type: str
+
+
+class Inspector(ABC):
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.dialect = session.dialect
+
+    @abstractmethod
+    def table(self, name: Name) -> Table | None: ...
+
+    @abstractmethod
+    def procedures(self, name: Name) -> list[Procedure]:
+        """Those of that name: more than one where an engine has overloads."""
+
+    @abstractmethod
+    def all_tables(self) -> list[Listed]:
+        """Those that the connection's login may use."""
+
+    @abstractmethod
+    def all_procedures(self) -> list[Procedure]: ...
+
+    @abstractmethod
+    def version(self) -> str: ...
+
+    def own_schema(self, name: Name) -> str:
+        """The schema that a name asks for. None is named by a bare name, or by dbo away from SQL Server."""
+        candidates = (name[-2] if len(name) > 1 else "", self.session.config.schema)
+        return next((schema for schema in candidates if schema and schema.lower() != "dbo"), "")
+
+
+def best_spelled(candidates: Sequence[T], wanted: str, name_of: Callable[[T], str]) -> list[T]:
+    """Of names that differ in letter case alone: the exact one, else the one in lower case, else the first."""
+    names = [name_of(candidate) for candidate in candidates]
+    best = next((name for name in (wanted, wanted.lower(), *names) if name in names), None)
+    return [candidate for candidate in candidates if name_of(candidate) == best]
+
+
+def key_of(columns: Sequence[Column], names: Sequence[str]) -> tuple[Column, ...]:
+    by_name = index_by_name((column.name, column) for column in columns)
+    return tuple(by_name[name] for name in names) if all(name in by_name for name in names) else ()
+
+
+def integer_bounds(bits: int, *, unsigned: bool = False) -> tuple[int, int]:
+    return (0, 2**bits - 1) if unsigned else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)

@@ -1,0 +1,268 @@
+"""SQL Server, through Microsoft's driver or FreeTDS."""
+
+import os
+import re
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from dbconnector.builder.calls import Call
+from dbconnector.builder.catalog import Column, Table
+from dbconnector.builder.dialects.mssql import MARKER, SqlServer
+from dbconnector.builder.script.batches import MarkedBatch, mark_batch
+from dbconnector.builder.script.statements import Script
+from dbconnector.builder.statement import Statement
+from dbconnector.engines.certificates import ca_file
+from dbconnector.engines.freetds import speaks_tds, verified_server
+from dbconnector.engines.odbc import OdbcSession, braced
+from dbconnector.engines.session import Isolation, Refusal, Written
+from dbconnector.errors import ApiError, Problem
+from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
+from dbconnector.formats.values import shortest_real
+
+_SQL_DATETIMEOFFSET = -155
+_RESET_CONNECTION = 1246
+_REAL_PRECISIONS = (7, 24)
+# Longer texts are bound as nvarchar(max). Two thousand characters always fit nvarchar(4000).
+_LONGEST_SHORT_TEXT = 2000
+# Statements that the server refuses inside a transaction.
+_NEED_AUTOCOMMIT = (226, 574, 3021, 15002)
+# FOR JSON and FOR XML cut their text into rows, under these names.
+_CHUNKED_COLUMN = re.compile(r"(JSON|XML)_F52E2B61-18A1-11d1-B105-00805F49916B")
+_SET_UP = (
+    "SET ANSI_NULLS, ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL, QUOTED_IDENTIFIER ON; "
+    "SET ANSI_NULL_DFLT_ON ON; SET TEXTSIZE 2147483647; SELECT DB_NAME()"
+)
+
+
+class SqlServerSession(OdbcSession):
+    dialect = SqlServer()
+    login_refusals = re.compile(r"Login failed|Cannot open database|authentication failed|does not exist\b(?! or)")
+    _isolation = Isolation.STRICT
+
+    @property
+    def _is_freetds(self) -> bool:
+        return "tds" in os.path.basename(self.driver).lower()
+
+    def _connection_keys(self) -> Mapping[str, object]:
+        config = self.config
+        login = {"APP": "dbconnector", "DATABASE": braced(config.database), "UID": braced(config.user)}
+        keys = self._freetds_keys() if self._is_freetds else self._microsoft_keys()
+        return {**keys, **login, "PWD": braced(config.password)}
+
+    def _microsoft_keys(self) -> Mapping[str, object]:
+        config = self.config
+        if self.settings.ca_file:
+            # The driver has no key for it, and asks OpenSSL.
+            os.environ["SSL_CERT_FILE"] = str(self.settings.ca_file)
+        return {
+            "SERVER": f"tcp:{config.host},{config.port}" if config.port else f"tcp:{config.host}\\{config.instance}",
+            "Encrypt": "yes" if config.encrypt else "no",
+            "TrustServerCertificate": "yes" if config.trust_certificate or not config.encrypt else "no",
+            # A silent reconnect would hide a lost transaction.
+            "ConnectRetryCount": 0,
+        }
+
+    def _freetds_keys(self) -> Mapping[str, object]:
+        config = self.config
+        common = {"TDS_Version": "7.4", "ClientCharset": "UTF-8"}
+        if config.encrypt and not config.trust_certificate:
+            return {"SERVERNAME": verified_server(config, ca_file(self.settings)), **common}
+        server = config.host if config.port else f"{config.host}\\{config.instance}"
+        encryption = "require" if config.encrypt else "request"
+        return {"SERVER": server, "PORT": config.port or "", "Encryption": encryption, **common}
+
+    def _connect(self) -> Any:
+        config, keys = self.config, self._connection_keys()
+        written = {"DATABASE": config.database, "UID": config.user, "PWD": config.password}
+        with_brace = {key: f"{{{value}}}" for key, value in written.items() if "}" in value}
+        if not (self._is_freetds and with_brace):
+            return self._dial(keys)
+        if any("};" in value for value in written.values()):
+            reason = "FreeTDS cannot take '}' followed by ';' in a password, user or database"
+            raise ApiError(Problem.INVALID_CONNECTION_STRING, reason=reason)
+        try:
+            # Older versions of FreeTDS take a brace as it is, and newer ones want it doubled.
+            return self._dial({**keys, **with_brace})
+        except ApiError:
+            return self._dial(keys)
+
+    def _connect_failure(self, error: Exception, *, timed_out: bool) -> ApiError:
+        failure = super()._connect_failure(error, timed_out=timed_out)
+        verifies = self._is_freetds and self.config.encrypt and not self.config.trust_certificate
+        # FreeTDS reports a certificate that it rejects as it does a server that is down.
+        if verifies and failure.problem is Problem.DATABASE_UNREACHABLE and not timed_out and speaks_tds(self.config):
+            return ApiError(Problem.CERTIFICATE_REJECTED, message="the TLS handshake failed", cause=failure.cause)
+        return failure
+
+    def _set_up(self) -> None:
+        self._connection.add_output_converter(_SQL_DATETIMEOFFSET, _read_datetimeoffset)
+        # For when the line cannot be cut, as after a redirect to another address.
+        self._connection.timeout = int(self.timeout) + 4
+        self.database = self.rows(_SET_UP)[0][0]
+
+    def _reset(self) -> bool:
+        if self._is_freetds:
+            return False
+        use = f"IF DB_NAME() <> {self.dialect.literal(self.database)} USE {self.dialect.quote(self.database)}"
+        self._run(f"IF @@TRANCOUNT > 0 ROLLBACK; SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {use}")
+        self._close_cursors()
+        self._timed(self._connection.set_attr, _RESET_CONNECTION, 1)
+        self._set_up()
+        return True
+
+    def _needs_autocommit(self, state: str, number: int) -> bool:
+        return number in _NEED_AUTOCOMMIT or state == "25001"
+
+    def _fixers(self, description: Sequence[Sequence[Any]]) -> Sequence[Fixer | None]:
+        return [shortest_real if each[1] is float and each[4] in _REAL_PRECISIONS else None for each in description]
+
+    def _prepare(self, cursor: Any, parameters: Sequence[Any]) -> None:
+        # Left alone, each length of text would get a plan of its own.
+        short, long = (self.pyodbc.SQL_WVARCHAR, 4000, 0), (self.pyodbc.SQL_WVARCHAR, 0, 0)
+        if not self._is_freetds:
+            sizes = [
+                None if type(each) is not str else long if len(each) > _LONGEST_SHORT_TEXT else short
+                for each in parameters
+            ]
+            cursor.setinputsizes(sizes or None)
+
+    def _results(self, sql: str, parameters: Sequence[Any] = (), *, counts: bool = False) -> Iterator[ResultSet]:
+        """All of them: an error in a later statement shows only on asking for the next result."""
+        cursor = self._execute(sql, parameters)
+        while True:
+            if cursor.description is not None:
+                yield self._result(cursor)
+            elif counts and cursor.rowcount >= 0:
+                yield NO_ROWS
+            self._has_unread_rows = True
+            if not self._timed(cursor.nextset):
+                self._has_unread_rows = False
+                return
+
+    def _failure(self, error: Exception) -> ApiError:
+        failure = super()._failure(error)
+        if isinstance(failure, Refusal) and self._cursor is not None:
+            # The batch may have gone on past the error. Closing the cursor discards the rest of its reply.
+            cursor, self._cursor, self._has_unread_rows = self._cursor, None, False
+            self._timed(cursor.close)
+        return failure
+
+    def _run(self, sql: str) -> None:
+        for result in self._results(sql):
+            result.rows()
+
+    def _read_whole(self, statement: Statement) -> ResultSet:
+        results = self._results(statement.sql, statement.parameters)
+        return _then_the_rest(next(results, NO_ROWS), results)
+
+    def write(self, statement: Statement, *, wants_identity: bool = False) -> Written:
+        results = self._results(statement.sql, statement.parameters)
+        for result in results:
+            # Any before the marker are a trigger's.
+            rows = result.rows()
+            if result.names[0] == MARKER:
+                identity = rows[0][1] if wants_identity else None
+                returned = next(results, NO_ROWS)
+                return Written(
+                    rows[0][0], identity, returned if returned is NO_ROWS else _then_the_rest(returned, results)
+                )
+        raise Refusal("The statement ended without a result")
+
+    def run_script(self, script: Script) -> Iterator[ResultSet]:
+        batch = mark_batch(script)
+        if not self.in_transaction and script.controls_transaction and not any("TRY" in p.keys for p in script.pieces):
+            # Else the batch could run on past an error, and commit half of its work.
+            self._run("SET XACT_ABORT ON")
+        self.statement_number = 1 if len(script.pieces) == 1 else None
+        # The statements before `answered` have their arrays. Results now come from `first` to `last`.
+        answered, first, last = 0, 0, batch.last_after(0)
+        for result in self._results(batch.sql):
+            if result.names[0] == MARKER:
+                first = max(first, result.rows()[0][0])
+                last = batch.last_after(first)
+                self.statement_number = first + 1 if first == last else None
+                continue
+            owner = _owner(batch, max(first, answered), last)
+            yield from [NO_ROWS] * (owner - answered)
+            answered = max(answered, owner + 1)
+            yield _joined(result)
+        yield from [NO_ROWS] * (len(script.pieces) - answered)
+
+    def call(self, call: Call, outputs: list[Any]) -> Iterator[ResultSet]:
+        statement, is_inside = self.dialect.call(call), False
+        # FreeTDS passes on only some of the results that are a row count alone, so it is asked for none.
+        for result in self._results(statement.sql, statement.parameters, counts=not self._is_freetds):
+            if result.names and result.names[0] == MARKER:
+                is_inside = not is_inside
+                outputs += result.rows()[0][1:]
+            elif is_inside:
+                yield _joined(result)
+
+    def begin(self, isolation: Isolation) -> None:
+        # Inside an explicit transaction, a procedure that rolls back and reports it would fail with error 266.
+        self._run("SET IMPLICIT_TRANSACTIONS ON" if isolation is Isolation.LENIENT else "BEGIN TRANSACTION")
+        self._isolation, self.in_transaction = isolation, True
+
+    def _commit(self) -> None:
+        # With more than one open, COMMIT would only count down, and report success.
+        sql = "DECLARE @open int = @@TRANCOUNT; IF @open = 1 COMMIT; SET IMPLICIT_TRANSACTIONS OFF; SELECT @open"
+        still_open = self.rows(sql)[0][0]
+        if still_open > 1:
+            raise ApiError(Problem.TRANSACTION_LEFT_OPEN)
+        if still_open == 0 and self._isolation is not Isolation.LENIENT:
+            raise Refusal("The transaction was ended by a trigger or procedure")
+
+    def _rollback(self) -> None:
+        self._run("IF @@TRANCOUNT > 0 ROLLBACK; SET IMPLICIT_TRANSACTIONS OFF")
+
+    def end_callers_transaction(self, script: Script) -> bool:
+        return bool(self.rows("DECLARE @open int = @@TRANCOUNT; IF @open > 0 ROLLBACK; SELECT @open")[0][0])
+
+    @contextmanager
+    def explicit_identity(self, table: Table, columns: Sequence[Column]) -> Iterator[None]:
+        if table.identity not in columns:
+            yield
+            return
+        switch = f"SET IDENTITY_INSERT {self.dialect.qualified(table.name)}"
+        was_soiled, self.is_soiled = self.is_soiled, True
+        self._run(f"{switch} ON")
+        yield
+        self._run(f"{switch} OFF")
+        self.is_soiled = was_soiled
+
+    def lock_for_upsert(self, table: Table) -> None:
+        sql = "DECLARE @got int; EXEC @got = sp_getapplock @Resource = ?, @LockMode = 'Exclusive'; SELECT @got"
+        if self.rows(sql, f"dbconnector {'.'.join(table.name)}"[:255])[0][0] < 0:
+            raise Refusal("The table's upsert lock could not be had")
+
+
+def _owner(batch: MarkedBatch, first: int, last: int) -> int:
+    """The statement that a result belongs to, where no marker stands between several."""
+    return next((position for position in range(first, last) if batch.may_give_rows[position]), last)
+
+
+def _then_the_rest(result: ResultSet, rest: Iterator[ResultSet]) -> ResultSet:
+    def batches() -> Iterator[Sequence[Row]]:
+        yield from result.batches
+        for later in rest:
+            later.rows()
+
+    return ResultSet(result.names, batches())
+
+
+def _joined(result: ResultSet) -> ResultSet:
+    if len(result.names) != 1 or not _CHUNKED_COLUMN.fullmatch(result.names[0]):
+        return result
+    pieces = [row[0] for row in result.rows() if isinstance(row[0], str)]
+    return ResultSet(result.names, [[["".join(pieces)]]] if pieces else [])
+
+
+def _read_datetimeoffset(raw: bytes | None) -> datetime | None:
+    if raw is None:
+        return None
+    *fields, nanoseconds, hours, minutes = struct.unpack("<6hI2h", raw)
+    local = datetime(*fields, microsecond=nanoseconds // 1000)  # type: ignore[misc]
+    return (local - timedelta(hours=hours, minutes=minutes)).replace(tzinfo=UTC)

@@ -1,0 +1,206 @@
+"""Reads SQL Server's catalog, and makes do without it for a login that may not."""
+
+import datetime
+import decimal
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from dbconnector.builder.catalog import Column, JsonInput, Kind, Mode, Parameter, Procedure, Table, index_by_name
+from dbconnector.builder.names import Name, read_name
+from dbconnector.engines.inspector import Inspector, Listed, best_spelled, integer_bounds, key_of
+from dbconnector.engines.session import Refusal, Session
+from dbconnector.errors import ApiError
+from dbconnector.formats.results import Row
+
+_BOUNDS = {
+    "tinyint": integer_bounds(8, unsigned=True),
+    "smallint": integer_bounds(16),
+    "int": integer_bounds(32),
+    "bigint": integer_bounds(64),
+}
+_KINDS = {
+    "bit": Kind.BOOLEAN,
+    **dict.fromkeys(_BOUNDS, Kind.INTEGER),
+    **dict.fromkeys(("decimal", "numeric", "money", "smallmoney"), Kind.DECIMAL),
+    "float": Kind.FLOAT,
+    "real": Kind.REAL,
+    **dict.fromkeys(("char", "varchar", "text", "nchar", "nvarchar", "ntext"), Kind.TEXT),
+    **dict.fromkeys(("binary", "varbinary", "image", "timestamp", "rowversion"), Kind.BINARY),
+    "uniqueidentifier": Kind.UUID,
+    "date": Kind.DATE,
+    "time": Kind.TIME,
+    **dict.fromkeys(("datetime", "smalldatetime", "datetime2"), Kind.TIMESTAMP),
+    "datetimeoffset": Kind.INSTANT,
+    "hierarchyid": Kind.OTHER,
+}
+_BYTES_A_CHARACTER = {"char": 1, "varchar": 1, "binary": 1, "varbinary": 1, "nchar": 2, "nvarchar": 2}
+_TYPES_BY_PYTHON = {
+    bool: "bit",
+    int: "bigint",
+    decimal.Decimal: "decimal",
+    float: "float",
+    datetime.date: "date",
+    datetime.time: "time",
+    datetime.datetime: "datetime2",
+    bytearray: "varbinary",
+}
+# An alias type is named by what it is made from. A CLR type has only its own name.
+_TYPE = """COALESCE(TYPE_NAME(NULLIF(c.system_type_id, 240)), TYPE_NAME(c.user_type_id)),
+    c.max_length, c.precision, c.scale"""
+_COLUMNS = f"""SELECT c.name, {_TYPE}, c.is_nullable, c.is_identity, c.is_computed, c.collation_name
+FROM {{db}}sys.all_columns c WHERE c.object_id = ? ORDER BY c.column_id"""
+_KEY = """SELECT c.name FROM {db}sys.indexes i
+JOIN {db}sys.index_columns k ON k.object_id = i.object_id AND k.index_id = i.index_id
+JOIN {db}sys.columns c ON c.object_id = k.object_id AND c.column_id = k.column_id
+WHERE i.object_id = ? AND i.is_primary_key = 1 AND k.key_ordinal > 0 ORDER BY k.key_ordinal"""
+_PARAMETERS = f"""SELECT c.name, {_TYPE}, c.is_output
+FROM {{db}}sys.all_parameters c WHERE c.object_id = ? AND c.parameter_id > 0 ORDER BY c.parameter_id"""
+_OBJECTS = """SELECT o.object_id, s.name, o.name, RTRIM(o.type)
+FROM {db}sys.objects o JOIN {db}sys.schemas s ON s.schema_id = o.schema_id"""
+_OBJECT = """SELECT id, OBJECT_SCHEMA_NAME(id, db), OBJECT_NAME(id, db)
+FROM (SELECT OBJECT_ID(?) AS id, DB_ID(?) AS db) x"""
+_JSON_PROBE = r"""SELECT c FROM OPENJSON(N'[["\""]]') WITH (c nvarchar(max) '$[0]')"""
+_TABLE_TYPES = {"U": "table", "V": "view", "SN": "synonym"}
+
+_json_inputs: WeakKeyDictionary[Session, JsonInput] = WeakKeyDictionary()
+
+
+class SqlServerInspector(Inspector):
+    def table(self, name: Name) -> Table | None:
+        object_id, name = self._find(name)
+        columns, key = self._columns(object_id, name)
+        if not columns and (base := self._behind_synonym(object_id, name)):
+            columns, key = self._columns(*base)
+        try:
+            selected = self._selected_columns(name)
+        except Refusal:
+            # A login may be allowed to insert and no more.
+            if not columns:
+                raise
+            selected = columns
+        # The result decides which columns there are and how they are spelt, and the catalog adds their details.
+        details = index_by_name((column.name, column) for column in columns)
+        spelt = [
+            replace(details.get(each.name) or details.get(each.name.casefold(), each), name=each.name)
+            for each in selected
+        ]
+        return Table(name, tuple(spelt), key_of(spelt, key), self._json_input()) if spelt else None
+
+    def procedures(self, name: Name) -> list[Procedure]:
+        object_id, name = self._find(name)
+        parameters = self._parameters(object_id, name)
+        if not parameters and (base := self._behind_synonym(object_id, name)):
+            parameters = self._parameters(*base)
+        # The catalog shows nothing of a system procedure, or one on another server. The server will judge.
+        return [Procedure(name, parameters)]
+
+    def all_tables(self) -> list[Listed]:
+        rows = self._usable_objects("'U', 'V', 'SN'", ("SELECT", "INSERT", "UPDATE", "DELETE"))
+        return [Listed((schema, name), _TABLE_TYPES[kind]) for _, schema, name, kind in rows]
+
+    def all_procedures(self) -> list[Procedure]:
+        rows = self._usable_objects("'P', 'PC'", ("EXECUTE",))
+        return [Procedure((row[1], row[2]), self._parameters(row[0], (row[1], row[2]))) for row in rows]
+
+    def version(self) -> str:
+        return " ".join(self.session.rows("SELECT @@VERSION")[0][0].split())
+
+    def _usable_objects(self, types: str, rights: Sequence[str]) -> list[Row]:
+        name = "QUOTENAME(s.name) + '.' + QUOTENAME(o.name)"
+        usable = " OR ".join(f"HAS_PERMS_BY_NAME({name}, 'OBJECT', '{right}') = 1" for right in rights)
+        where = f"WHERE o.type IN ({types}) AND o.is_ms_shipped = 0 AND ({usable})"
+        return self.session.rows(f"{_OBJECTS.format(db='')} {where} ORDER BY s.name, o.name")
+
+    def _find(self, name: Name) -> tuple[int | None, Name]:
+        """The object's number, if the catalog shows it, and its one true name."""
+        own_database = self.session.database
+        database = name[:1] if len(name) == 3 and name[0].casefold() != own_database.casefold() else ()
+        schema = (name[-2] if len(name) > 1 else "") or self.session.config.schema
+        name = (*database, schema, name[-1]) if database or schema else name[-1:]
+        found = self._try(_OBJECT, name, self.dialect.qualified(name), database[0] if database else own_database)
+        if not (found and found[0][2]):
+            # A database can tell letter cases apart.
+            where = "WHERE LOWER(o.name) = LOWER(?) AND LOWER(s.name) = LOWER(COALESCE(NULLIF(?, ''), SCHEMA_NAME()))"
+            found = best_spelled(self._try(f"{_OBJECTS} {where}", name, name[-1], schema), name[-1], lambda row: row[2])
+        return (found[0][0], (*database, found[0][1], found[0][2])) if found else (None, name)
+
+    def _behind_synonym(self, object_id: int | None, name: Name) -> tuple[int | None, Name] | None:
+        sql = "SELECT base_object_name FROM {db}sys.synonyms WHERE object_id = ?"
+        try:
+            found = self._try(sql, name, object_id) if object_id else []
+            return self._find(read_name(found[0][0])) if found else None
+        except ApiError as error:
+            if error.problem.status != 400:
+                raise
+            return None
+
+    def _columns(self, object_id: int | None, name: Name) -> tuple[list[Column], list[str]]:
+        if object_id is None:
+            return [], []
+        columns = [
+            replace(_column(*typed), nullable=nullable, identity=identity, computed=computed, collation=collation or "")
+            for *typed, nullable, identity, computed, collation in self._try(_COLUMNS, name, object_id)
+        ]
+        return columns, [row[0] for row in self._try(_KEY, name, object_id)]
+
+    def _parameters(self, object_id: int | None, name: Name) -> tuple[Parameter, ...] | None:
+        rows = self._try(_PARAMETERS, name, object_id) if object_id else []
+        # The catalog does not say which have a default.
+        return (
+            None
+            if not rows
+            else tuple(
+                Parameter(_column(label.removeprefix("@"), *typed), Mode.INOUT if is_output else Mode.IN, optional=True)
+                for label, *typed, is_output in rows
+            )
+        )
+
+    def _selected_columns(self, name: Name) -> list[Column]:
+        try:
+            description = self.session.describe(f"SELECT TOP (0) * FROM {self.dialect.qualified(name)}")
+        except Refusal as refusal:
+            if refusal.state == "42S02" or "does not exist" in refusal.message:
+                return []
+            raise
+        return [_described_column(each) for each in description]
+
+    def _json_input(self) -> JsonInput:
+        """Asked rather than read off a version, as it depends on the database's compatibility level."""
+        if self.session not in _json_inputs:
+            rows = self._try(_JSON_PROBE, ())
+            _json_inputs[self.session] = (
+                JsonInput.NONE if not rows else JsonInput.FULL if rows[0][0] == '"' else JsonInput.PLAIN
+            )
+        return _json_inputs[self.session]
+
+    def _try(self, sql: str, name: Name, *parameters: Any) -> list[Row]:
+        database = f"{self.dialect.quote(name[0])}." if len(name) == 3 else ""
+        try:
+            return self.session.rows(sql.replace("{db}", database), *parameters)
+        except Refusal:
+            return []
+
+
+def _column(name: str, type_name: str, size: int, precision: int, scale: int) -> Column:
+    kind = _KINDS.get(type_name, Kind.OPAQUE)
+    column = Column(name, kind, type_name, type_name, bounds=_BOUNDS.get(type_name, _BOUNDS["bigint"]))
+    if type_name in _BYTES_A_CHARACTER:
+        length = size // _BYTES_A_CHARACTER[type_name] if size > 0 else None
+        return replace(column, declared=f"{type_name}({length or 'max'})", length=length)
+    if kind is Kind.DECIMAL and precision:
+        declared = type_name if "money" in type_name else f"{type_name}({precision}, {scale})"
+        return replace(column, declared=declared, precision=precision, scale=scale)
+    if type_name in ("time", "datetime2", "datetimeoffset"):
+        return replace(column, declared=f"{type_name}({scale})", scale=scale)
+    return column
+
+
+def _described_column(described: Sequence[Any]) -> Column:
+    """From the driver's description of a result, which gives the broad type alone."""
+    name, python_type, _, _, precision, scale, nullable = described
+    type_name = _TYPES_BY_PYTHON.get(python_type, "nvarchar")
+    exact = {("datetime2", 23): "datetime", ("float", 24): "real", ("nvarchar", 34, 7): "datetimeoffset"}
+    type_name = exact.get((type_name, precision)) or exact.get((type_name, precision, scale)) or type_name
+    return replace(_column(name, type_name, -1, precision, scale), nullable=bool(nullable))

@@ -1,0 +1,112 @@
+"""Reads MySQL's catalog, which shows each login what it holds any right to."""
+
+import re
+from dataclasses import replace
+from itertools import groupby
+
+from dbconnector.builder.catalog import Column, Kind, Mode, Parameter, Procedure, Table
+from dbconnector.builder.names import Name
+from dbconnector.engines.inspector import Inspector, Listed, best_spelled, integer_bounds, key_of
+from dbconnector.engines.session import Refusal
+from dbconnector.formats.results import Row
+
+_INTEGER_BITS = {"tinyint": 8, "smallint": 16, "mediumint": 24, "int": 32, "bigint": 64, "year": 16}
+_KINDS = {
+    **dict.fromkeys((*_INTEGER_BITS, "bit"), Kind.INTEGER),
+    "decimal": Kind.DECIMAL,
+    "double": Kind.FLOAT,
+    "float": Kind.REAL,
+    **dict.fromkeys(("char", "varchar", "tinytext", "text", "mediumtext", "longtext"), Kind.TEXT),
+    **dict.fromkeys(("binary", "varbinary", "tinyblob", "blob", "mediumblob", "longblob"), Kind.BINARY),
+    "uuid": Kind.UUID,
+    "date": Kind.DATE,
+    "time": Kind.TIME,
+    **dict.fromkeys(("datetime", "timestamp"), Kind.TIMESTAMP),
+    **dict.fromkeys(("inet4", "inet6"), Kind.OTHER),
+}
+_OWN_SCHEMAS = "NOT IN ('information_schema', 'performance_schema', 'mysql', 'sys')"
+_IS_SCHEMA = "COALESCE(NULLIF(?, ''), DATABASE())"
+_TABLES = "SELECT table_schema, table_name, table_type FROM information_schema.tables"
+_ROUTINES = """SELECT r.routine_schema, r.routine_name, r.routine_type,
+    p.parameter_mode, p.parameter_name, p.dtd_identifier
+FROM information_schema.routines r LEFT JOIN information_schema.parameters p ON p.specific_schema = r.routine_schema
+    AND p.specific_name = r.specific_name AND p.routine_type = r.routine_type AND p.ordinal_position > 0"""
+_ROUTINE_ORDER = "ORDER BY r.routine_schema, r.routine_name, r.routine_type DESC, p.ordinal_position"
+
+
+class MySqlInspector(Inspector):
+    def table(self, name: Name) -> Table | None:
+        sql = f"{_TABLES} WHERE table_schema = {_IS_SCHEMA} AND LOWER(table_name) = LOWER(?)"
+        found = best_spelled(self._look_up(sql, name), name[-1], lambda row: row[1])
+        if not found:
+            return None
+        full_name = found[0][0], found[0][1]
+        quoted = self.dialect.qualified(full_name)
+        columns = [
+            replace(
+                _column(label, declared),
+                nullable=nullable == "YES",
+                identity="auto_increment" in extra,
+                computed=bool(re.search("(VIRTUAL|STORED) GENERATED", extra)),
+            )
+            for label, declared, nullable, _, _, extra in self.session.rows(f"SHOW COLUMNS FROM {quoted}")
+            if "INVISIBLE" not in extra
+        ]
+        try:
+            key = [row[4] for row in self.session.rows(f"SHOW KEYS FROM {quoted} WHERE Key_name = 'PRIMARY'")]
+        except Refusal:
+            key = []
+        return Table(full_name, tuple(columns), key_of(columns, key))
+
+    def procedures(self, name: Name) -> list[Procedure]:
+        where = f"WHERE r.routine_schema = {_IS_SCHEMA} AND LOWER(r.routine_name) = LOWER(?)"
+        return _procedures(self._look_up(f"{_ROUTINES} {where} {_ROUTINE_ORDER}", name))
+
+    def all_tables(self) -> list[Listed]:
+        rows = self.session.rows(f"{_TABLES} WHERE table_schema {self._listed_schemas()} ORDER BY 1, 2")
+        return [Listed((schema, name), "view" if "VIEW" in kind else "table") for schema, name, kind in rows]
+
+    def all_procedures(self) -> list[Procedure]:
+        where = f"WHERE r.routine_schema {self._listed_schemas()}"
+        return _procedures(self.session.rows(f"{_ROUTINES} {where} {_ROUTINE_ORDER}"))
+
+    def version(self) -> str:
+        return str(self.session.rows("SELECT VERSION()")[0][0])
+
+    def _listed_schemas(self) -> str:
+        schema = self.own_schema(("",)) or self.session.config.database
+        return f"= {self.dialect.literal(schema)}" if schema else _OWN_SCHEMAS
+
+    def _look_up(self, sql: str, name: Name) -> list[Row]:
+        # The catalog is in a character set of three bytes, and refuses to compare with more.
+        if len(name) == 3 or max("".join(name)) > "\uffff":
+            return []
+        rows = self.session.rows(sql, self.own_schema(name), name[-1])
+        # Its collation ignores accents too.
+        return [row for row in rows if row[1].casefold() == name[-1].casefold()]
+
+
+def _column(name: str, declared: str) -> Column:
+    type_name = re.split(r"[ (]", declared)[0].lower()
+    kind = _KINDS.get(type_name, Kind.OPAQUE)
+    sizes = [int(size) for size in re.findall(r"\d+", declared)] if kind is not Kind.OPAQUE else []
+    column = Column(name, kind, type_name, declared)
+    if kind is Kind.INTEGER:
+        bits = sizes[0] if type_name == "bit" else _INTEGER_BITS[type_name]
+        is_boolean = type_name in ("tinyint", "bit") and sizes == [1]
+        bounds = integer_bounds(bits, unsigned="unsigned" in declared or type_name == "bit")
+        return replace(column, kind=Kind.BOOLEAN if is_boolean else kind, bounds=bounds)
+    if kind is Kind.DECIMAL:
+        return replace(column, precision=sizes[0], scale=sizes[1])
+    return replace(column, length=sizes[0]) if kind in (Kind.TEXT, Kind.BINARY) and sizes else column
+
+
+def _procedures(rows: list[Row]) -> list[Procedure]:
+    return [
+        Procedure(
+            (schema, name),
+            tuple(Parameter(_column(row[4], row[5]), Mode((row[3] or "in").lower())) for row in described if row[4]),
+            is_function=kind == "FUNCTION",
+        )
+        for (schema, name, kind), described in groupby(rows, lambda row: tuple(row[:3]))
+    ]

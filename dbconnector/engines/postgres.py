@@ -1,0 +1,215 @@
+"""PostgreSQL, through psqlODBC."""
+
+import datetime
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dbconnector.builder.calls import Call
+from dbconnector.builder.catalog import Column, Kind, Mode, Table
+from dbconnector.builder.dialects.postgres import Postgres
+from dbconnector.builder.script.statements import Piece, Script
+from dbconnector.builder.statement import Statement
+from dbconnector.engines.certificates import ca_file
+from dbconnector.engines.odbc import OdbcSession, braced
+from dbconnector.engines.session import Written
+from dbconnector.formats.results import NO_ROWS, ResultSet, Row
+
+# The driver holds a whole result in memory, so any that may be longer than this goes through a cursor.
+_BUFFERED_ROWS = 1000
+_CURSOR = "dbc_cursor"
+_QUERY_STARTS = ("SELECT", "WITH", "VALUES", "TABLE", "(")
+_NOT_IN_CURSORS = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE", "INTO", "SHARE"})
+_MONEY_PRECISION = 10
+
+
+class PostgresSession(OdbcSession):
+    dialect = Postgres()
+    login_refusals = re.compile(
+        r"authentication failed|no password supplied|does not exist|pg_hba\.conf|permission denied"
+        r"|not permitted to log in"
+    )
+    # Set while a script manages its own transaction, so that nothing here knows whether one is open.
+    _caller_is_in_charge = False
+
+    def _connection_keys(self) -> Mapping[str, object]:
+        config = self.config
+        mode = "disable" if not config.encrypt else "require" if config.trust_certificate else "verify-full"
+        # In libpq's own syntax, as the driver has no escape for a user or a database.
+        options = {
+            "user": config.user,
+            "dbname": config.database,
+            "sslrootcert": ca_file(self.settings) if mode == "verify-full" else "",
+            "application_name": "dbconnector",
+            "connect_timeout": str(self.settings.connect_timeout),
+            "keepalives_idle": "60",
+        }
+        escaped = {key: re.sub(r"['\\]", r"\\\g<0>", value) for key, value in options.items() if value}
+        return {
+            "SERVER": config.host,
+            "PORT": config.port,
+            "SSLMODE": mode,
+            "PWD": braced(config.password),
+            "PQOPT": braced(" ".join(f"{key}='{value}'" for key, value in escaped.items())),
+            "BoolsAsChar": 0,
+            "ByteaAsLongVarBinary": 1,
+            "UnknownsAsLongVarchar": 1,
+            "LFConversion": 0,
+            "UpdatableCursors": 0,
+            "CommLog": 0,
+            # An error is to fail the whole transaction, with no savepoint for each statement.
+            "Protocol": "7.4-0",
+        }
+
+    def _set_up(self) -> None:
+        self._read_utf8()
+        settings = {
+            "TimeZone": "UTC",
+            "DateStyle": "ISO",
+            "IntervalStyle": "postgres",
+            "client_encoding": "UTF8",
+            "standard_conforming_strings": "on",
+            "bytea_output": "hex",
+            "extra_float_digits": "3",
+            "cursor_tuple_fraction": "1",
+            # For when a cancel cannot get through.
+            "statement_timeout": str(int(self.timeout * 1000) + 1000),
+        }
+        sql = [f"SET {name} = '{value}'" for name, value in settings.items()]
+        if self.config.schema:
+            first = self.dialect.literal(self.dialect.quote(self.config.schema) + ", ")
+            sql.append(f"SELECT set_config('search_path', {first} || current_setting('search_path'), false)")
+        self._execute("; ".join(sql))
+
+    def _reset(self) -> bool:
+        self._close_cursors()
+        # A script that failed inside a transaction of its own has left it open.
+        self._execute("ROLLBACK")
+        self._execute("DISCARD ALL")
+        self._set_up()
+        return True
+
+    def _is_lost(self, state: str, number: int) -> bool:
+        return state.startswith(("08", "57P")) and state != "08P01"
+
+    def _needs_autocommit(self, state: str, number: int) -> bool:
+        return state in ("25001", "2D000", "55P04")
+
+    def read(self, statement: Statement) -> ResultSet:
+        if statement.most_rows is None:
+            # Most such results are short, and this saves them a transaction.
+            first = self._read_whole(replace(statement, sql=f"{statement.sql} LIMIT {_BUFFERED_ROWS + 1}"))
+            if self._cursor.rowcount <= _BUFFERED_ROWS:
+                return first
+        elif statement.most_rows <= _BUFFERED_ROWS + 1:
+            return self._read_whole(statement)
+        return self._through_cursor(statement.sql, statement.parameters)
+
+    def write(self, statement: Statement, *, wants_identity: bool = False) -> Written:
+        cursor = self._execute(statement.sql, statement.parameters)
+        result = self._result(cursor)
+        if not wants_identity:
+            return Written(cursor.rowcount, None, result)
+        # No row, if a trigger has put it elsewhere.
+        rows = result.rows()
+        return Written(cursor.rowcount, rows[0][-1] if rows else None, ResultSet(result.names, [rows]))
+
+    def run_script(self, script: Script) -> Iterator[ResultSet]:
+        self._caller_is_in_charge = not self.in_transaction and not script.is_plain_read
+        try:
+            yield from super().run_script(script)
+        finally:
+            self._caller_is_in_charge = False
+
+    def _run_piece(self, piece: Piece) -> Iterator[ResultSet]:
+        is_query = piece.keys[0] in _QUERY_STARTS and _NOT_IN_CURSORS.isdisjoint(piece.keys)
+        if "?" in piece.keys and not is_query and "RETURNING" not in piece.keys:
+            self._execute(self._as_block(f"BEGIN EXECUTE {self.dialect.literal(piece.text)}; END"))
+            result = NO_ROWS
+        elif is_query or "?" in piece.keys:
+            result = self._through_cursor(piece.text, recast=is_query, has_mark="?" in piece.keys)
+        else:
+            result = self._result(self._execute(piece.text))
+        yield ResultSet(["" if name == "?column?" else name for name in result.names], result.batches)
+
+    def _through_cursor(
+        self, sql: str, parameters: Sequence[Any] = (), *, recast: bool = False, has_mark: bool = False
+    ) -> ResultSet:
+        opens_transaction = not (self.in_transaction or self._caller_is_in_charge)
+        self.in_transaction |= opens_transaction
+        declaration = self._declaration(sql, has_mark=has_mark, is_query=recast or not has_mark)
+        description = self._describe(("BEGIN; " if opens_transaction else "") + declaration, parameters)
+        if recast and (exact := self._exact_query(sql, description)):
+            self._execute(f"CLOSE {_CURSOR}; {self._declaration(exact, has_mark=has_mark, is_query=True)}", parameters)
+        return ResultSet([column[0] for column in description], self._fetch_cursor(_CURSOR, opens_transaction))
+
+    def _declaration(self, sql: str, *, has_mark: bool, is_query: bool) -> str:
+        declaration = f"DECLARE {_CURSOR} NO SCROLL CURSOR{' WITH HOLD' * self._caller_is_in_charge} FOR {sql}"
+        if not has_mark:
+            return declaration
+        # The driver takes the operator ? for a parameter and has no escape for it, except inside a string.
+        if is_query:
+            return self._as_block(f"BEGIN EXECUTE {self.dialect.literal(declaration)}; END")
+        opening = f"OPEN c NO SCROLL FOR EXECUTE {self.dialect.literal(sql)}"
+        return self._as_block(f"DECLARE c refcursor := '{_CURSOR}'; BEGIN {opening}; END")
+
+    def _as_block(self, body: str) -> str:
+        return f"DO {self.dialect.literal(body)}"
+
+    def _describe(
+        self, declaration: str, parameters: Sequence[Any] = (), name: str = _CURSOR
+    ) -> Sequence[Sequence[Any]]:
+        cursor = self._execute(f"{declaration}; FETCH 0 FROM {name}".removeprefix("; "), parameters)
+        while cursor.description is None and self._timed(cursor.nextset):
+            pass
+        return cursor.description or ()
+
+    def _exact_query(self, sql: str, description: Sequence[Sequence[Any]]) -> str | None:
+        """The same query with casts on the columns that the driver can get wrong, if it has any."""
+        names = [f"c{position}" for position in range(len(description))]
+        columns = [self._exact_column(name, column) for name, column in zip(names, description, strict=True)]
+        return f"SELECT {', '.join(columns)} FROM ({sql}) AS q({', '.join(names)})" if columns != names else None
+
+    def _exact_column(self, name: str, column: Sequence[Any]) -> str:
+        python_type, precision = column[1], column[4]
+        if python_type is datetime.datetime:
+            zoned = f"CAST({name} AS timestamptz) AT TIME ZONE 'UTC'"
+            has_zone = f"pg_typeof({name}) = CAST('timestamptz' AS regtype)"
+            in_utc = f"(CASE WHEN {has_zone} THEN {zoned} ELSE CAST({name} AS timestamp) END)"
+            return self.dialect.read(Column(name, Kind.TIMESTAMP), in_utc)
+        if python_type in (datetime.date, datetime.time):
+            return self.dialect.read(Column(name, Kind.DATE if python_type is datetime.date else Kind.TIME), name)
+        return f"CAST({name} AS numeric)" if python_type is float and precision == _MONEY_PRECISION else name
+
+    def _fetch_cursor(self, name: str, then_commit: bool = False) -> Iterator[Sequence[Row]]:
+        def fetch(size: int) -> Sequence[Row]:
+            cursor = self._execute(f"FETCH {size} FROM {name}", continues=True)
+            return self._timed(cursor.fetchall)  # type: ignore[no-any-return]
+
+        yield from self._batches(fetch)
+        self._execute("COMMIT" if then_commit else f"CLOSE {name}")
+        self.in_transaction &= not then_commit
+
+    def call(self, call: Call, outputs: list[Any]) -> Iterator[ResultSet]:
+        procedure, statement = call.procedure, self.dialect.call(call)
+        if procedure.is_function:
+            result = self._through_cursor(statement.sql, statement.parameters, recast=True)
+        else:
+            result = self._read_whole(statement)
+        returned = [argument for argument in call.arguments if argument.parameter.mode is not Mode.IN]
+        types = [argument.parameter.column.type_name for argument in returned] or [procedure.returns]
+        if procedure.is_function and not call.outputs and "refcursor" not in types and types != ["void"]:
+            yield result
+            return
+        rows = result.rows()
+        first_row = rows[0] if rows else [None] * len(returned)
+        outputs += [value for argument, value in zip(returned, first_row, strict=False) if argument.output is not None]
+        for row in rows:
+            for type_name, value in zip(types, row, strict=False):
+                if type_name == "refcursor" and value is not None:
+                    name = self.dialect.quote(value)
+                    yield ResultSet([column[0] for column in self._describe("", name=name)], self._fetch_cursor(name))
+
+    def lock_for_upsert(self, table: Table) -> None:
+        self.rows("SELECT pg_advisory_xact_lock(1684169571, hashtext(CAST(? AS text)))", ".".join(table.name))

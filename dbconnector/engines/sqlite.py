@@ -1,0 +1,138 @@
+"""SQLite, embedded, and kept to the one file that a connection names."""
+
+import sqlite3
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import make_url
+
+from dbconnector.builder.calls import Call
+from dbconnector.builder.catalog import Column, Table
+from dbconnector.builder.dialects.sqlite import Sqlite
+from dbconnector.builder.statement import Statement
+from dbconnector.engines import sqlite_types
+from dbconnector.engines.config import ConnectionConfig
+from dbconnector.engines.session import Isolation, Refusal, Session, Written
+from dbconnector.errors import ApiError, Problem
+from dbconnector.formats.results import Fixer, ResultSet
+from dbconnector.settings import Settings
+
+_SIDE_FILES = ("-wal", "-shm", "-journal")
+# These reach past the file: into other folders, or the whole process.
+_FORBIDDEN_PRAGMAS = ("temp_store_directory", "data_store_directory", "hard_heap_limit", "soft_heap_limit")
+_FORBIDDEN_FUNCTIONS = ("load_extension", "fts3_tokenizer")
+
+
+class SqliteSession(Session):
+    dialect = Sqlite()
+    driver_errors = (sqlite3.Error, sqlite3.Warning, OverflowError, MemoryError)
+
+    def __init__(self, config: ConnectionConfig, settings: Settings) -> None:
+        super().__init__(config, settings)
+        try:
+            self._connection = sqlite3.connect(
+                _path_of(config, settings),
+                timeout=self.timeout + 0.3,
+                isolation_level=None,
+                check_same_thread=False,
+                detect_types=sqlite3.PARSE_DECLTYPES,
+            )
+        except sqlite3.Error as error:
+            raise ApiError(Problem.DATABASE_LOGIN_FAILED, message=error) from None
+        self._connection.text_factory = lambda raw: raw.decode(errors="replace")
+        self._connection.set_authorizer(_authorize)
+        sqlite_types.register_functions(self._connection)
+        self._execute("PRAGMA foreign_keys = ON")
+
+    @classmethod
+    def check_config(cls, config: ConnectionConfig, settings: Settings) -> None:
+        _path_of(config, settings)
+
+    def fixer_for(self, column: Column, *, is_computed: bool) -> Fixer | None:
+        return partial(sqlite_types.read_as, column.kind) if is_computed else None
+
+    def write(self, statement: Statement, *, wants_identity: bool = False) -> Written:
+        cursor = self._execute(statement.sql, statement.parameters)
+        if cursor.description is None:
+            return Written(cursor.rowcount, cursor.lastrowid if wants_identity else None)
+        # The count is known only once the rows are read.
+        result = self._result(cursor)
+        rows = result.rows()
+        return Written(len(rows), cursor.lastrowid if wants_identity else None, ResultSet(result.names, [rows]))
+
+    def call(self, call: Call, outputs: list[Any]) -> Iterator[ResultSet]:
+        raise ApiError(Problem.UNSUPPORTED, engine="sqlite", what="stored procedures")
+
+    def begin(self, isolation: Isolation) -> None:
+        # At once, as a reader that turns writer later fails rather than waits.
+        self._execute("BEGIN IMMEDIATE")
+        self.in_transaction = True
+
+    def _commit(self) -> None:
+        if self._connection.in_transaction:
+            super()._commit()
+
+    def _rollback(self) -> None:
+        if self._connection.in_transaction:
+            super()._rollback()
+
+    def lock_for_upsert(self, table: Table) -> None:
+        """The transaction holds the whole file already."""
+
+    def _cursor_for(self, sql: str, is_bound: bool) -> Any:
+        self._cursor = self._connection.cursor()
+        return self._cursor
+
+    def _cancel(self) -> None:
+        self._connection.interrupt()
+
+    def _disconnect(self) -> None:
+        self._cursor.close()
+        self._connection.close()
+
+    def _interpret(self, error: Exception) -> ApiError:
+        message = str(error) or "out of memory"
+        if message in ("not authorized", "authorization denied"):
+            message = "not authorized: a statement cannot reach beyond its database file"
+        state = "23000" if isinstance(error, sqlite3.IntegrityError) else ""
+        return Refusal(
+            message, state, needs_autocommit="within a transaction" in message or "inside a transaction" in message
+        )
+
+
+def _authorize(action: int, first: str | None, second: str | None, *_: str | None) -> int:
+    # VACUUM attaches a nameless scratch database. VACUUM INTO attaches a file, and is refused.
+    forbidden = (
+        (action == sqlite3.SQLITE_ATTACH and first != "")
+        or (action == sqlite3.SQLITE_PRAGMA and (first or "").lower() in _FORBIDDEN_PRAGMAS)
+        or (action == sqlite3.SQLITE_FUNCTION and (second or "").lower() in _FORBIDDEN_FUNCTIONS)
+    )
+    return sqlite3.SQLITE_DENY if forbidden else sqlite3.SQLITE_OK
+
+
+def _path_of(config: ConnectionConfig, settings: Settings) -> Path:
+    folder = settings.sqlite_dir
+    if folder is None:
+        raise _invalid("sqlite connections need the setting DBCONNECTOR_SQLITE_DIR")
+    try:
+        path = (folder / config.database).resolve()
+        is_allowed = path.is_relative_to(folder) and not path.is_dir() and not _is_store(path, settings)
+    except (OSError, RuntimeError):
+        is_allowed = False
+    if not is_allowed or path.name.endswith(_SIDE_FILES):
+        raise _invalid("'database' must be a database file inside DBCONNECTOR_SQLITE_DIR, and not the store")
+    return path
+
+
+def _is_store(path: Path, settings: Settings) -> bool:
+    url = make_url(settings.store_url)
+    if url.get_backend_name() != "sqlite":
+        return False
+    store = Path(url.database or "").resolve()
+    return path == store or (path.exists() and store.exists() and path.samefile(store))
+
+
+def _invalid(reason: str) -> ApiError:
+    return ApiError(Problem.INVALID_CONNECTION_STRING, reason=reason)

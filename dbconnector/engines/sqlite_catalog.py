@@ -1,0 +1,69 @@
+"""Reads SQLite's catalog."""
+
+import re
+import sqlite3
+from dataclasses import replace
+
+from dbconnector.builder.catalog import Column, Kind, Procedure, Table
+from dbconnector.builder.names import Name
+from dbconnector.engines.inspector import Inspector, Listed, best_spelled, key_of
+from dbconnector.engines.sqlite_types import KINDS
+from dbconnector.errors import ApiError, Problem
+
+_TABLES = """SELECT name, type, sql FROM sqlite_master
+WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite!_%' ESCAPE '!'"""
+# SQLite's own rules for a type that it does not know by name, in its order.
+_AFFINITIES = (
+    ("INT(?!ERVAL)(?<!POINT)", Kind.INTEGER),
+    ("CHAR|CLOB|TEXT|JSON|XML", Kind.TEXT),
+    ("BLOB|BINARY", Kind.BINARY),
+    ("REAL|FLOA|DOUB", Kind.FLOAT),
+)
+
+
+class SqliteInspector(Inspector):
+    def table(self, name: Name) -> Table | None:
+        if len(name) == 3 or (
+            len(name) == 2 and name[0].lower() not in ("main", "dbo", self.session.config.schema.lower())
+        ):
+            return None
+        same_name = [row for row in self.session.rows(_TABLES) if row[0].casefold() == name[-1].casefold()]
+        if not same_name:
+            return None
+        table_name, _, definition = best_spelled(same_name, name[-1], lambda row: row[0])[0]
+        described = self.session.rows('SELECT name, type, "notnull", pk, hidden FROM pragma_table_xinfo(?)', table_name)
+        key = [row[0] for row in sorted(described, key=lambda row: row[3]) if row[3]]
+        has_rowid = not re.search(r"WITHOUT\s+ROWID[^)]*\Z", definition or "", re.IGNORECASE)
+        columns = []
+        for label, declared, required, _, hidden in described:
+            is_rowid = has_rowid and key == [label] and declared.upper() == "INTEGER"
+            column = _column(label, declared)
+            if hidden != 1:
+                columns.append(
+                    replace(column, nullable=not (required or is_rowid), identity=is_rowid, computed=hidden > 1)
+                )
+        return Table(("main", table_name), tuple(columns), key_of(columns, key))
+
+    def procedures(self, name: Name) -> list[Procedure]:
+        raise ApiError(Problem.UNSUPPORTED, engine="sqlite", what="stored procedures")
+
+    def all_tables(self) -> list[Listed]:
+        return [Listed(("main", name), kind) for name, kind, _ in self.session.rows(f"{_TABLES} ORDER BY name")]
+
+    def all_procedures(self) -> list[Procedure]:
+        return []
+
+    def version(self) -> str:
+        self.session.rows("PRAGMA schema_version")
+        return f"SQLite {sqlite3.sqlite_version}"
+
+
+def _column(name: str, declared: str) -> Column:
+    type_name = re.split(r"[ (]", declared)[0].upper()
+    by_affinity = (kind for pattern, kind in _AFFINITIES if re.search(pattern, declared.upper()))
+    kind = KINDS.get(type_name) or next(by_affinity, Kind.ANY)
+    column = Column(name, kind, type_name.lower(), declared)
+    sizes = [int(size) for size in re.findall(r"(?<=[(,]) *(\d{1,9})", declared)]
+    if kind is Kind.DECIMAL and sizes:
+        return replace(column, precision=sizes[0], scale=sizes[1] if len(sizes) > 1 else 0)
+    return replace(column, length=sizes[0]) if kind in (Kind.TEXT, Kind.BINARY) and sizes else column

@@ -1,0 +1,102 @@
+"""The types that SQLite lacks: read by a column's declared name, and compared and added up by functions."""
+
+import re
+import sqlite3
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, datetime, time
+from decimal import ROUND_HALF_UP, Context, Decimal, InvalidOperation
+from functools import partial
+from typing import Any
+
+from dbconnector.builder.catalog import Kind
+from dbconnector.builder.dialects.sqlite import lower_each
+from dbconnector.builder.moments import date_text, time_text, timestamp_text
+from dbconnector.builder.values import read_uuid
+from dbconnector.lenient import read_boolean, read_number
+
+KINDS = {
+    **dict.fromkeys(("BOOLEAN", "BOOL", "BIT"), Kind.BOOLEAN),
+    **dict.fromkeys(("DECIMAL", "NUMERIC", "MONEY", "SMALLMONEY"), Kind.DECIMAL),
+    **dict.fromkeys(("UUID", "GUID", "UNIQUEIDENTIFIER"), Kind.UUID),
+    "DATE": Kind.DATE,
+    "TIME": Kind.TIME,
+    **dict.fromkeys(("DATETIME", "DATETIME2", "TIMESTAMP", "TIMESTAMPTZ", "DATETIMEOFFSET"), Kind.TIMESTAMP),
+}
+_EXACT = Context(prec=2100, rounding=ROUND_HALF_UP)
+_READERS: dict[Kind, Callable[[str], Any]] = {
+    Kind.BOOLEAN: read_boolean,
+    Kind.DECIMAL: read_number,
+    Kind.UUID: read_uuid,
+    Kind.DATE: lambda text: date.fromisoformat(date_text(text)),
+    Kind.TIME: lambda text: time.fromisoformat(time_text(text, 6)),
+    Kind.TIMESTAMP: lambda text: datetime.fromisoformat(timestamp_text(text, 6)),
+}
+
+
+def read_as(kind: Kind, value: Any) -> Any:
+    """Any column can hold anything. What is not of the declared type comes as it is."""
+    if kind not in _READERS or not isinstance(value, bytes | str | int | float):
+        return value
+    try:
+        text = value.decode() if isinstance(value, bytes) else str(value)
+    except UnicodeDecodeError:
+        return value
+    with suppress(ValueError):
+        return _READERS[kind](text)
+    return int(text) if re.fullmatch(r"-?[1-9][0-9]{0,17}", text) else text
+
+
+def register_functions(connection: sqlite3.Connection) -> None:
+    functions: dict[str, Callable[[Any], Any]] = {
+        "dbc_lower": lambda text: None if text is None else lower_each(text),
+        "dbc_date": partial(_normal, date_text),
+        "dbc_time": partial(_normal, partial(time_text, digits=6)),
+        "dbc_timestamp": partial(_normal, partial(timestamp_text, digits=6)),
+    }
+    for name, function in functions.items():
+        connection.create_function(name, 1, function, deterministic=True)
+    connection.create_collation("dbc_decimal", _compare_decimals)
+    connection.create_aggregate("dbc_sum", 1, _Total)  # type: ignore[arg-type]
+    connection.create_aggregate("dbc_avg", 2, _Total)  # type: ignore[arg-type]
+
+
+def _normal(form: Callable[[object], str], value: Any) -> Any:
+    try:
+        return form(value)
+    except ValueError:
+        return value
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        return number if (number := Decimal(text)).is_finite() else Decimal(0)
+    except InvalidOperation:
+        return Decimal(0)
+
+
+def _compare_decimals(left: str, right: str) -> int:
+    return int(_decimal(left).compare(_decimal(right)))
+
+
+class _Total:
+    """A sum, or with a scale an average, that does not pass through floats."""
+
+    def __init__(self) -> None:
+        self._sum, self._count = Decimal(0), 0
+        self._scale: int | None = None
+
+    def step(self, text: str | None, scale: int | None = None) -> None:
+        if text is not None:
+            self._sum, self._count, self._scale = (_EXACT.add(self._sum, _decimal(text)), self._count + 1, scale)
+
+    def finalize(self) -> str | None:
+        if self._scale is None:
+            return format(self._sum, "f") if self._count else None
+        average = _EXACT.divide(self._sum, self._count)
+        return format(average.quantize(Decimal(1).scaleb(-self._scale), context=_EXACT), "f")
+
+
+# Only connections that ask for declared types get these, and the store's do not.
+for _name, _kind in KINDS.items():
+    sqlite3.register_converter(_name, partial(read_as, _kind))
