@@ -1,0 +1,52 @@
+"""Callers' addresses, and users' lists of them."""
+
+import ipaddress
+import re
+from functools import lru_cache
+
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+@lru_cache(maxsize=1024)
+def read_address_list(text: str) -> tuple[Network, ...]:
+    networks = []
+    for entry in filter(None, (part.strip() for part in re.split("[,;]", text))):
+        try:
+            networks.append(ipaddress.ip_network(_unmapped(entry), strict=False))
+        except ValueError:
+            raise ValueError(f"holds '{entry}', which is no address or CIDR range") from None
+    return tuple(networks)
+
+
+@lru_cache(maxsize=4096)
+def is_listed(address: str, address_list: str) -> bool:
+    """A blank list means anywhere."""
+    networks = read_address_list(address_list)
+    try:
+        return not networks or any(ipaddress.ip_address(address) in network for network in networks)
+    except ValueError:
+        return False
+
+
+def caller_address(peer: str, forwarded_for: str, trusted_proxies: int) -> str:
+    """Each proxy appends the address that it saw. Whatever stands further left is the caller's own claim."""
+    if trusted_proxies:
+        entries = forwarded_for.rsplit(",", trusted_proxies)
+        if forwarded_for and len(entries) >= trusted_proxies:
+            return _normal(entries[-trusted_proxies].strip()[:100])
+    return _normal(peer)
+
+
+@lru_cache(maxsize=4096)
+def _normal(entry: str) -> str:
+    # An ALB can be set to append the caller's port.
+    with_port = re.fullmatch(r"\[(.+)\](?::\d+)?|([\d.]+):\d+", entry)
+    try:
+        return str(ipaddress.ip_address(_unmapped(with_port[1] or with_port[2] if with_port else entry)))
+    except ValueError:
+        return "unknown"
+
+
+def _unmapped(entry: str) -> str:
+    """A dual-stack socket shows an IPv4 caller as ::ffff:a.b.c.d."""
+    return entry[7:] if entry.lower().startswith("::ffff:") and "." in entry else entry

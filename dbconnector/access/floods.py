@@ -1,0 +1,80 @@
+"""Flood limits: on each user's requests, and on failed logins."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import limits
+from flask_limiter import Limiter
+from limits.storage import MemoryStorage
+from limits.strategies import FixedWindowRateLimiter, RateLimiter
+from redis import RedisError
+
+from dbconnector.errors import ApiError, Problem
+from dbconnector.settings import Settings
+from dbconnector.store.records import name_key
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_REDIS_TIMEOUT = 0.5
+_REDIS_RETRY_SECONDS = 5.0
+
+
+class Floods:
+    """Calls the limiter's strategy itself: a key is known only after the token has been verified."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._requests = limits.parse(settings.rate_limit)
+        self._failures = limits.parse(settings.failed_login_limit)
+        self.limiter = Limiter(
+            lambda: "",
+            strategy="fixed-window",
+            storage_uri=settings.rate_limit_storage,
+            storage_options={"socket_timeout": _REDIS_TIMEOUT, "socket_connect_timeout": _REDIS_TIMEOUT},  # type: ignore[dict-item]
+        )
+        self._fallback = FixedWindowRateLimiter(MemoryStorage())
+        self._retry_redis_at: float | None = None
+
+    def count_request(self, user_id: int, kind: str = "request") -> None:
+        key = f"{kind}:{user_id}"
+        if not self._ask(lambda strategy: strategy.hit(self._requests, key)):
+            raise self._refusal(self._requests, key)
+
+    def check_failed_logins(self, username: str, address: str) -> None:
+        key = _login_key(username, address)
+        if not self._ask(lambda strategy: strategy.test(self._failures, key)):
+            raise self._refusal(self._failures, key)
+
+    def count_failed_login(self, username: str, address: str) -> None:
+        self._ask(lambda strategy: strategy.hit(self._failures, _login_key(username, address)))
+
+    def _refusal(self, limit: limits.RateLimitItem, key: str) -> ApiError:
+        window = self._ask(lambda strategy: strategy.get_window_stats(limit, key))
+        return ApiError(Problem.FLOODING, retry_after=max(1, math.ceil(window.reset_time - time.time())))
+
+    def _ask(self, question: Callable[[RateLimiter], T]) -> T:
+        was_down = self._retry_redis_at is not None
+        if self._retry_redis_at is not None:
+            if time.monotonic() < self._retry_redis_at:
+                return question(self._fallback)
+            # One request tries Redis again, while the others carry on without it.
+            self._retry_redis_at = time.monotonic() + _REDIS_RETRY_SECONDS
+        try:
+            answer = question(self.limiter.limiter)
+        except (RedisError, OSError) as error:
+            if self._retry_redis_at is None:
+                log.error("Redis is down, so flood limits count per worker: %s", type(error).__name__)
+            self._retry_redis_at = time.monotonic() + _REDIS_RETRY_SECONDS
+            return question(self._fallback)
+        if was_down:
+            log.info("Redis is back")
+            self._retry_redis_at = None
+        return answer
+
+
+def _login_key(username: str, address: str) -> str:
+    # Hashed, because people type passwords into the username field.
+    return f"failure:{name_key(username)}:{address}"

@@ -1,0 +1,55 @@
+"""Hashing and checking users' passwords."""
+
+import base64
+import hashlib
+import hmac
+import secrets
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import bcrypt
+
+from dbconnector.store.records import User
+
+
+def hash_password(password: str, rounds: int) -> str:
+    return bcrypt.hashpw(_digest(password), bcrypt.gensalt(rounds)).decode()
+
+
+def with_hashed_password(values: Mapping[str, Any], rounds: int) -> dict[str, Any]:
+    hashed = {"password_hash": hash_password(values["password"], rounds)} if "password" in values else {}
+    return {key: value for key, value in values.items() if key != "password"} | hashed
+
+
+def _digest(password: str) -> bytes:
+    """bcrypt reads 72 bytes and stops at a zero byte, so it is given a digest of the whole password."""
+    return base64.b64encode(hashlib.sha256(password.encode()).digest())
+
+
+class PasswordChecker:
+    """Remembers for a while what bcrypt has accepted, as a hash under a key that never leaves the worker."""
+
+    def __init__(self, rounds: int, memory_seconds: float) -> None:
+        self._memory_seconds = memory_seconds
+        self._key = secrets.token_bytes(32)
+        self._accepted: dict[int, tuple[bytes, float]] = {}
+        self._decoy_salt = bcrypt.gensalt(rounds)
+
+    def remembers(self, user: User, password: str) -> bool:
+        proof, until = self._accepted.get(user.id, (b"", 0.0))
+        return hmac.compare_digest(proof, self._proof(user, password)) and time.monotonic() < until
+
+    def verify(self, user: User | None, password: str) -> bool:
+        """Takes as long for an unknown user as for a known one."""
+        if user is None or not user.password_hash:
+            bcrypt.hashpw(_digest(password), self._decoy_salt)
+            return False
+        if not bcrypt.checkpw(_digest(password), user.password_hash.encode()):
+            return False
+        self._accepted[user.id] = self._proof(user, password), time.monotonic() + self._memory_seconds
+        return True
+
+    def _proof(self, user: User, password: str) -> bytes:
+        # The stored hash is part of it, so a changed password voids it.
+        return hmac.digest(self._key, f"{user.password_hash}\0{password}".encode(), "sha256")

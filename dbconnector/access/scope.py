@@ -1,0 +1,65 @@
+"""A narrow grant: the tables, columns, rows and procedures that it covers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dbconnector.builder.names import Name, read_name
+from dbconnector.builder.requests import Exec, Filter, Operation, TableOperation, Write
+from dbconnector.errors import ApiError, Problem
+
+VERBS = ("select", "insert", "update", "delete", "upsert")
+
+
+@dataclass(frozen=True)
+class TableScope:
+    name: Name
+    allow: frozenset[str]
+    # None for all of them.
+    fields: Sequence[str] | None
+    filter: Filter
+
+    def allows(self, verb: str) -> bool:
+        return verb in self.allow or (verb == "upsert" and self.allow >= {"insert", "update"})
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Names here are matched by their last part. The catalog then settles which table a name really means."""
+
+    # As it is stored, and shown in grant records.
+    document: Mapping[str, Any]
+    tables: Sequence[TableScope]
+    procedures: Sequence[Name]
+
+    @classmethod
+    def of(cls, document: Mapping[str, Any]) -> "Scope":
+        tables = [
+            TableScope(read_name(name), frozenset(entry["allow"]), entry.get("fields"), entry.get("filter", ()))
+            for name, entry in document.get("tables", {}).items()
+        ]
+        return cls(document, tables, [read_name(name) for name in document.get("procedures", ())])
+
+    def tables_like(self, name: Name, verbs: Sequence[str]) -> list[TableScope]:
+        alike = (entry for entry in self.tables if _ends_alike(entry.name, name))
+        return [entry for entry in alike if entry.allow and all(entry.allows(verb) for verb in verbs)]
+
+    def procedures_like(self, name: Name) -> list[Name]:
+        return [entry for entry in self.procedures if _ends_alike(entry, name)]
+
+    def check(self, operation: Operation) -> None:
+        """Refuses what it can before a database is reached."""
+        if isinstance(operation, TableOperation):
+            if not self.tables_like(read_name(operation.table), verbs_of(operation)):
+                raise ApiError(Problem.OUTSIDE_GRANT, name=f"{' and '.join(verbs_of(operation))} on that table")
+        elif not (isinstance(operation, Exec) and self.procedures_like(read_name(operation.procname))):
+            raise ApiError(Problem.OUTSIDE_GRANT, name=f"that {operation.verb}")
+
+
+def verbs_of(operation: Operation) -> tuple[str, ...]:
+    """`returning` reads rows, and so needs select too."""
+    return (operation.verb, "select") if isinstance(operation, Write) and operation.returning else (operation.verb,)
+
+
+def _ends_alike(one: Name, other: Name) -> bool:
+    return one[-1].casefold() == other[-1].casefold()

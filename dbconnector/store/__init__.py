@@ -1,0 +1,1 @@
+"""The service's own tables: users, connections and grants."""

@@ -1,0 +1,68 @@
+"""Changes to connections, and the sealing of their secrets."""
+
+import json
+import uuid
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import sqlalchemy as sa
+from cryptography.fernet import InvalidToken, MultiFernet
+
+from dbconnector.engines.config import read_config
+from dbconnector.errors import ApiError, Problem
+from dbconnector.store.database import Change
+from dbconnector.store.records import Connection, name_key
+from dbconnector.store.tables import connections
+
+
+def connection_of(row: sa.Row[Any], cipher: MultiFernet) -> Connection:
+    try:
+        secrets = json.loads(cipher.decrypt(bytes(row.sealed)))
+    except InvalidToken:
+        return Connection(row.id, "", row.name, row.description, row.enabled, None)
+    config = read_config(secrets["connection_string"])
+    return Connection(row.id, secrets["token"], row.name, row.description, row.enabled, config)
+
+
+def add_connection(change: Change, values: Mapping[str, Any]) -> Connection:
+    defaults = {"token": str(uuid.uuid4()).upper(), "description": "", "enabled": True}
+    config = values["config"].keeping_password_of(None)
+    connection = Connection(**{"id": change.next_id(connections), **defaults, **values, "config": config})
+    _check(change, connection)
+    change.sql.execute(connections.insert().values(_row_of(connection, change.cipher)))
+    return connection
+
+
+def change_connection(change: Change, connection_id: int, values: Mapping[str, Any]) -> Connection:
+    this_one = connections.c.id == connection_id
+    before = connection_of(change.sql.execute(connections.select().where(this_one)).one(), change.cipher)
+    after = replace(before, **values)
+    if "config" in values:
+        after = replace(after, config=values["config"].keeping_password_of(before.config))
+    _check(change, after)
+    change.sql.execute(connections.update().where(this_one).values(_row_of(after, change.cipher)))
+    return after
+
+
+def _check(change: Change, connection: Connection) -> None:
+    others = sa.select(connections.c.id).where(connections.c.id != connection.id)
+    if change.sql.execute(others.where(connections.c.name_key == name_key(connection.name))).first():
+        raise ApiError(Problem.CONNECTION_NAME_TAKEN, name=connection.name)
+    if change.sql.execute(others.where(connections.c.token_key == name_key(connection.token))).first():
+        raise ApiError(Problem.CONN_TOKEN_TAKEN)
+
+
+def _row_of(connection: Connection, cipher: MultiFernet) -> dict[str, Any]:
+    if connection.config is None:
+        raise ApiError(Problem.CONNECTION_SEALED)
+    secrets = {"token": connection.token, "connection_string": connection.config.text}
+    return {
+        "id": connection.id,
+        "token_key": name_key(connection.token),
+        "name": connection.name,
+        "name_key": name_key(connection.name),
+        "description": connection.description,
+        "enabled": connection.enabled,
+        "sealed": cipher.encrypt(json.dumps(secrets).encode()),
+    }

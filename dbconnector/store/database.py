@@ -1,0 +1,119 @@
+"""The store's database: connecting to it, and transactions that cannot hang."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from cryptography.fernet import MultiFernet
+from sqlalchemy.exc import DisconnectionError, SQLAlchemyError
+
+from dbconnector.engines.drivers import find_driver, load_pyodbc
+from dbconnector.errors import ApiError, Problem
+from dbconnector.keys import cipher_for
+from dbconnector.lines import Line
+from dbconnector.settings import Settings
+from dbconnector.store import tables
+from dbconnector.store.records import Actor
+from dbconnector.watchdog import Alarm
+
+_PATIENCE = 5
+_DEFAULT_PORTS = {"postgresql": 5432, "mssql": 1433}
+
+
+@dataclass(frozen=True)
+class Change:
+    """A transaction that holds the store's one write lock."""
+
+    sql: sa.Connection
+    actor: Actor
+    cipher: MultiFernet
+
+    def next_id(self, table: sa.Table) -> int:
+        return (self.sql.scalar(sa.select(sa.func.max(table.c.id))) or 0) + 1
+
+
+class Store:
+    def __init__(self, settings: Settings) -> None:
+        self.cipher = cipher_for(settings.secret_keys, "store")
+        self.url = _completed(sa.make_url(settings.store_url), settings)
+        self.file = Path(self.url.database or "").resolve() if self.url.drivername == "sqlite" else None
+        self.engine = sa.create_engine(
+            self.url, pool_size=2, max_overflow=3, pool_timeout=_PATIENCE, hide_parameters=True
+        )
+        if self.file:
+            sa.event.listen(self.engine, "do_connect", self._open_file)
+        else:
+            sa.event.listen(self.engine, "do_connect", self._dial)
+            sa.event.listen(self.engine, "checkout", _refuse_if_hung_up)
+
+    @contextmanager
+    def transaction(self, *, writes: bool = False, patience: float = _PATIENCE) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.connect() as sql:
+                alarm = Alarm(sql.info.get("line") or Line())
+                alarm.set(patience)
+                try:
+                    if self.file:
+                        sql.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+                    yield sql
+                    sql.commit()
+                except BaseException:
+                    sql.rollback()
+                    raise
+                finally:
+                    alarm.clear()
+        except (SQLAlchemyError, OSError) as error:
+            raise ApiError(Problem.STORE_UNAVAILABLE, cause=self._describe(error)) from error
+
+    @contextmanager
+    def change(self, actor: Actor, patience: float = _PATIENCE) -> Iterator[Change]:
+        with self.transaction(writes=True, patience=patience) as sql:
+            sql.execute(tables.revision.update().values(number=tables.revision.c.number + 1))
+            yield Change(sql, actor, self.cipher)
+
+    def _describe(self, error: Exception) -> str:
+        text = " ".join(str(getattr(error, "orig", None) or error).split())
+        return text.replace(self.url.password, "*****") if self.url.password else text
+
+    def _open_file(self, dialect: sa.Dialect, _record: Any, args: list[Any], options: dict[str, Any]) -> Any:
+        if self.file and not self.file.exists():
+            os.close(os.open(self.file, os.O_CREAT | os.O_WRONLY, 0o600))
+        connection = dialect.connect(*args, **options, timeout=_PATIENCE, isolation_level=None)
+        connection.cursor().execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    def _dial(self, dialect: sa.Dialect, record: Any, args: list[Any], options: dict[str, Any]) -> Any:
+        host = self.url.host
+        if not host or "\\" in host:
+            return dialect.connect(*args, **options)
+        line = record.info["line"] = Line()
+        alarm = Alarm(line)
+        with line.dialling(host, self.url.port or _DEFAULT_PORTS[dialect.name], _PATIENCE):
+            alarm.set(_PATIENCE)
+            try:
+                return dialect.connect(*args, **options)
+            finally:
+                alarm.clear()
+
+
+def _refuse_if_hung_up(_connection: Any, record: Any, _proxy: Any) -> None:
+    line = record.info.get("line")
+    if line and line.is_known and not line.is_quiet():
+        raise DisconnectionError
+
+
+def _completed(url: sa.URL, settings: Settings) -> sa.URL:
+    """Fills in the driver and the time limit, so that a plain URL works."""
+    if url.get_backend_name() == "sqlite":
+        return url.set(drivername="sqlite")
+    if url.get_backend_name() != "mssql":
+        query = {"connect_timeout": str(_PATIENCE), **url.query}
+        return url.set(drivername="postgresql+psycopg", query=query)
+    load_pyodbc("mssql")
+    if "odbc_connect" not in url.query and "driver" not in url.query:
+        url = url.update_query_dict({"driver": find_driver("mssql", settings)})
+    return url.set(drivername="mssql+pyodbc")

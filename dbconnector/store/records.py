@@ -1,0 +1,97 @@
+"""What the store holds, as plain values."""
+
+import hashlib
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+
+from dbconnector.access.roles import Role
+from dbconnector.engines.config import ConnectionConfig
+
+LONGEST_TTL = 600
+LONGEST_USERNAME = 100
+
+
+@dataclass(frozen=True)
+class User:
+    id: int
+    username: str
+    password_hash: str = field(repr=False)
+    role: Role
+    enabled: bool
+    ip_addresses: str
+    ttl: str
+
+    @cached_property
+    def password_stamp(self) -> str:
+        """Goes into tokens, so that a new password voids them. The hash is salted, so this tells nothing."""
+        return hashlib.sha256(self.password_hash.encode()).hexdigest()[:16]
+
+    @cached_property
+    def ttl_seconds(self) -> int | None:
+        return read_ttl(self.ttl)
+
+
+@dataclass(frozen=True)
+class Connection:
+    id: int
+    token: str = field(repr=False)
+    name: str
+    description: str
+    enabled: bool
+    # None if no secret key of this process opens it.
+    config: ConnectionConfig | None
+
+
+@dataclass(frozen=True)
+class Grant:
+    user_id: int
+    connection_id: int
+
+
+@dataclass(frozen=True)
+class Use:
+    count: int
+    last: datetime | None
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Who makes a change."""
+
+    name: str
+    address: str = ""
+    role: Role = Role.OWNER
+
+
+def read_ttl(text: str) -> int | None:
+    if not text.strip():
+        return None
+    match = re.fullmatch(r"([0-9]{1,9}) ?([sm]?)", text.strip().lower())
+    seconds = int(match[1]) * (60 if match[2] == "m" else 1) if match else 0
+    if not 0 < seconds <= LONGEST_TTL:
+        raise ValueError(f"must be like 90s or 3m, and at most {LONGEST_TTL} s")
+    return seconds
+
+
+def name_key(name: str) -> str:
+    """Makes names unique in any letter case, whatever the store's collation."""
+    return hashlib.sha256(unicodedata.normalize("NFC", name.strip()).casefold().encode()).hexdigest()
+
+
+def read_label(text: str, longest: int) -> str:
+    """The name of a user or a connection."""
+    label = text.strip()
+    if not 0 < len(label) <= longest:
+        raise ValueError(f"must have from 1 to {longest} characters")
+    if re.search(r"[\x00-\x1f\x7f]", label):
+        raise ValueError("must hold no control character")
+    return label
+
+
+def read_username(text: str) -> str:
+    if text.strip().isdigit():
+        raise ValueError("must not be digits alone, which would read as an ID")
+    return read_label(text, LONGEST_USERNAME)

@@ -1,0 +1,73 @@
+"""All users, connections and grants at one revision of the store."""
+
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from dbconnector.errors import ApiError, Problem
+from dbconnector.store import tables
+from dbconnector.store.connections import connection_of
+from dbconnector.store.database import Store
+from dbconnector.store.grants import grant_of
+from dbconnector.store.records import Connection, Grant, User, name_key
+from dbconnector.store.users import user_of
+
+_REVISION = sa.select(tables.revision.c.number)
+
+
+class Snapshot:
+    def __init__(
+        self, revision: int, users: Iterable[User], connections: Iterable[Connection], grants: Iterable[Grant]
+    ) -> None:
+        self.revision = revision
+        self.users = {user.id: user for user in users}
+        self.connections = {connection.id: connection for connection in connections}
+        self.grants = {
+            (grant.user_id, grant.connection_id): grant
+            for grant in grants
+            if grant.user_id in self.users and grant.connection_id in self.connections
+        }
+        self._users_by_name = {name_key(user.username): user for user in self.users.values()}
+        self._connections_by_name = {name_key(each.name): each for each in self.connections.values()}
+        self._connections_by_token = {each.token: each for each in self.connections.values() if each.token}
+
+    def user_named(self, username: str) -> User | None:
+        return self._users_by_name.get(name_key(username))
+
+    def user_called(self, id_or_name: str) -> User | None:
+        if id_or_name.isascii() and id_or_name.isdigit() and len(id_or_name) < 20:
+            return self.users.get(int(id_or_name))
+        return self.user_named(id_or_name)
+
+    def connection_named(self, name: str) -> Connection | None:
+        return self._connections_by_name.get(name_key(name))
+
+    def connection_with(self, token: str) -> Connection | None:
+        return self._connections_by_token.get(token.strip().upper())
+
+    def existing_user(self, id_or_name: str) -> User:
+        if user := self.user_called(id_or_name):
+            return user
+        raise ApiError(Problem.NOT_FOUND)
+
+    def existing_connection(self, token: str, missing: Problem = Problem.NOT_FOUND) -> Connection:
+        if connection := self.connection_with(token):
+            return connection
+        raise ApiError(missing)
+
+
+def read_snapshot(store: Store, known: Snapshot | None) -> Snapshot:
+    """Gives `known` itself if nothing has changed."""
+    with store.transaction() as sql:
+        # Read first: a change that lands during the other reads then causes one more reload.
+        revision = sql.scalar(_REVISION)
+        if revision is None:
+            raise ApiError(Problem.STORE_UNAVAILABLE, cause="The store's revision row is missing")
+        if known is not None and known.revision == revision:
+            return known
+        users = sql.execute(tables.users.select().order_by(tables.users.c.id)).all()
+        connections = sql.execute(tables.connections.select().order_by(tables.connections.c.id)).all()
+        grants = sql.execute(tables.grants.select().order_by(*tables.grants.primary_key)).all()
+    return Snapshot(
+        revision, map(user_of, users), (connection_of(row, store.cipher) for row in connections), map(grant_of, grants)
+    )

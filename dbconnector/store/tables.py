@@ -1,0 +1,49 @@
+"""The store's tables as they stand today. A change here needs a migration."""
+
+from sqlalchemy import BigInteger, Boolean, Column, ForeignKey, Integer, LargeBinary, MetaData, String, Table, Unicode
+
+metadata = MetaData()
+
+# One row. Every change raises it first, which both queues writers and tells workers to reload.
+revision = Table(
+    "dbc_revision",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("number", BigInteger, nullable=False),
+)
+
+users = Table(
+    "dbc_users",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("username", Unicode(200), nullable=False),
+    Column("name_key", String(64), nullable=False, unique=True),
+    Column("password_hash", String(100), nullable=False),
+    Column("role", Integer, nullable=False),
+    Column("enabled", Boolean, nullable=False),
+    Column("ip_addresses", Unicode(300), nullable=False),
+    Column("ttl", Unicode(20), nullable=False),
+)
+
+connections = Table(
+    "dbc_connections",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("token_key", String(64), nullable=False, unique=True),
+    Column("name", Unicode(400), nullable=False),
+    Column("name_key", String(64), nullable=False, unique=True),
+    Column("description", Unicode(4000), nullable=False),
+    Column("enabled", Boolean, nullable=False),
+    # The connToken and the connection string, encrypted together.
+    Column("sealed", LargeBinary, nullable=False),
+)
+
+grants = Table(
+    "dbc_grants",
+    metadata,
+    Column("user_id", Integer, ForeignKey("dbc_users.id"), primary_key=True),
+    Column("connection_id", Integer, ForeignKey("dbc_connections.id"), primary_key=True),
+    Column("use_count", BigInteger, nullable=False),
+    # Milliseconds since 1970: the one form of time that all three engines keep alike.
+    Column("last_use", BigInteger),
+)

@@ -1,0 +1,69 @@
+"""Use counts: kept in memory by each worker, and added to the store in batches."""
+
+import threading
+import time
+from datetime import UTC, datetime, timedelta
+
+import sqlalchemy as sa
+
+from dbconnector.errors import ApiError
+from dbconnector.store.database import Store
+from dbconnector.store.grants import is_grant
+from dbconnector.store.records import Use
+from dbconnector.store.tables import grants
+
+FLUSH_INTERVAL = 2.0
+GrantKey = tuple[int, int]
+
+
+def now_in_milliseconds() -> int:
+    return time.time_ns() // 1_000_000
+
+
+def moment_of(milliseconds: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=milliseconds)
+
+
+class Usage:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._pending: dict[GrantKey, tuple[int, int]] = {}
+        self._counting = threading.Lock()
+        self._flushing = threading.Lock()
+
+    def count(self, user_id: int, connection_id: int) -> None:
+        """An ADMIN without a grant has no row to count in, and so is not counted."""
+        self._add((user_id, connection_id), 1, now_in_milliseconds())
+
+    def flush(self) -> None:
+        with self._flushing:
+            with self._counting:
+                batch, self._pending = self._pending, {}
+            try:
+                if batch:
+                    self._write(batch)
+            except ApiError:
+                # The store is down, which the directory has logged. They go with the next batch.
+                for key, (count, last) in batch.items():
+                    self._add(key, count, last)
+
+    def read(self) -> dict[GrantKey, Use]:
+        self.flush()
+        with self._store.transaction() as sql:
+            return {
+                (row.user_id, row.connection_id): Use(row.use_count, row.last_use and moment_of(row.last_use))
+                for row in sql.execute(grants.select()).all()
+            }
+
+    def _add(self, key: GrantKey, count: int, last: int) -> None:
+        with self._counting:
+            earlier_count, earlier = self._pending.get(key, (0, 0))
+            self._pending[key] = earlier_count + count, max(earlier, last)
+
+    def _write(self, batch: dict[GrantKey, tuple[int, int]]) -> None:
+        with self._store.transaction(writes=True) as sql:
+            # In one order everywhere, so that two workers cannot deadlock.
+            for key, (count, last) in sorted(batch.items()):
+                latest = sa.case((grants.c.last_use > last, grants.c.last_use), else_=sa.literal(last))
+                added = grants.update().values(use_count=grants.c.use_count + count, last_use=latest)
+                sql.execute(added.where(is_grant(*key)))

@@ -1,0 +1,59 @@
+"""Changes to users, with the rules that must hold inside the transaction."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from dbconnector.access.roles import Role
+from dbconnector.errors import ApiError, Problem
+from dbconnector.store.database import Change
+from dbconnector.store.records import User, name_key
+from dbconnector.store.tables import users
+
+_DEFAULTS = {"password_hash": "", "role": Role.READ, "enabled": True, "ip_addresses": "", "ttl": ""}
+
+
+def user_of(row: sa.Row[Any]) -> User:
+    return User(row.id, row.username, row.password_hash, Role(row.role), row.enabled, row.ip_addresses, row.ttl)
+
+
+def add_user(change: Change, values: Mapping[str, Any]) -> User:
+    user = User(**{"id": change.next_id(users), **_DEFAULTS, **values})
+    _check(change, user)
+    change.sql.execute(users.insert().values(_row_of(user)))
+    return user
+
+
+def change_user(change: Change, user_id: int, values: Mapping[str, Any]) -> User:
+    before = user_of(change.sql.execute(users.select().where(users.c.id == user_id)).one())
+    after = replace(before, **values)
+    _check(change, before)
+    _check(change, after)
+    if _is_active_owner(before) and not _is_active_owner(after):
+        others = users.select().where(users.c.role == int(Role.OWNER), users.c.id != user_id)
+        if not any(row.enabled for row in change.sql.execute(others).all()):
+            raise ApiError(Problem.LAST_OWNER)
+    change.sql.execute(users.update().where(users.c.id == user_id).values(_row_of(after)))
+    return after
+
+
+def has_users(change: Change) -> bool:
+    return change.next_id(users) > 1
+
+
+def _check(change: Change, user: User) -> None:
+    if user.role == Role.OWNER and change.actor.role < Role.OWNER:
+        raise ApiError(Problem.ROLE_TOO_LOW, role=Role.OWNER.name)
+    namesake = sa.select(users.c.id).where(users.c.name_key == name_key(user.username), users.c.id != user.id)
+    if change.sql.execute(namesake).first():
+        raise ApiError(Problem.USERNAME_TAKEN)
+
+
+def _is_active_owner(user: User) -> bool:
+    return user.enabled and user.role == Role.OWNER
+
+
+def _row_of(user: User) -> dict[str, Any]:
+    return {**asdict(user), "role": int(user.role), "name_key": name_key(user.username)}
