@@ -1,0 +1,1 @@
+"""Runs a request: describe, build, transact, collect the results."""

@@ -1,0 +1,47 @@
+"""Keyset cursors: a page's last position, encrypted so that it can be neither read nor forged."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cryptography.fernet import InvalidToken, MultiFernet
+
+from dbconnector.builder.names import Name
+from dbconnector.builder.requests import Select
+from dbconnector.errors import ApiError, Problem
+from dbconnector.formats.values import to_json
+from dbconnector.lenient import read_json
+
+
+@dataclass(frozen=True)
+class Position:
+    # One or the other: the last row's sort values, or how many rows have come.
+    after: Sequence[Any] = ()
+    offset: int = 0
+
+
+class Cursors:
+    def __init__(
+        self, cipher: MultiFernet, connection_id: int, table: Name, order: Sequence[str], request: Select
+    ) -> None:
+        self._cipher = cipher
+        grouping = [request.distinct and request.fields, request.group_by, request.aggregate]
+        asked = to_json([connection_id, table, order, request.filter, grouping])
+        self._fingerprint = hashlib.sha256(asked).hexdigest()[:24]
+
+    def write(self, position: Position) -> str:
+        return self._cipher.encrypt(to_json([self._fingerprint, position.after, position.offset])).decode()
+
+    def read(self, cursor: str) -> Position:
+        try:
+            # A base64 reader skips stray characters, which would let many texts pass for one cursor.
+            if base64.urlsafe_b64encode(base64.urlsafe_b64decode(cursor)).decode() != cursor:
+                raise InvalidToken
+            fingerprint, after, offset = read_json(self._cipher.decrypt(cursor).decode())
+        except (InvalidToken, ValueError):
+            raise ApiError(Problem.INVALID_CURSOR, reason="it is not one that this service gave") from None
+        if fingerprint != self._fingerprint:
+            raise ApiError(Problem.INVALID_CURSOR, reason="it belongs to another table, sort or filter")
+        return Position(after, offset)

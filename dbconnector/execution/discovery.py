@@ -1,0 +1,57 @@
+"""Shows the tables and procedures that a caller may use."""
+
+from collections.abc import Iterator
+
+from dbconnector.builder.catalog import Parameter, Procedure
+from dbconnector.builder.names import Name
+from dbconnector.execution.work import Work
+from dbconnector.formats.values import to_json
+
+
+def list_tables(work: Work) -> Iterator[bytes]:
+    listed, scope = work.inspector.all_tables(), work.target.scope
+    if scope is not None:
+        types = {each.name: each.type for each in listed}
+        granted = (work.find_table(entry.name) for entry in scope.tables if entry.allow)
+        found = {table.name: types.get(table.name, "table") for table in granted if table}
+    else:
+        found = {each.name: each.type for each in listed}
+    yield to_json([{**_named(name), "type": kind} for name, kind in found.items()])
+
+
+def describe_table(work: Work, written: str) -> Iterator[bytes]:
+    work.ignore_cache()
+    table = work.table(written, ())
+    columns = [
+        {
+            "name": column.name,
+            "type": column.declared,
+            "nullable": column.nullable,
+            "key": column in table.key,
+            "identity": column.identity,
+        }
+        for column in table.columns
+    ]
+    key, identity = [column.name for column in table.key], table.identity and table.identity.name
+    yield to_json({**_named(table.name), "columns": columns, "key": key, "identity": identity})
+
+
+def list_procedures(work: Work) -> Iterator[bytes]:
+    procedures, scope = work.inspector.all_procedures(), work.target.scope
+    if scope is not None and procedures:
+        granted = {each.name for entry in scope.procedures for each in work.find_procedures(entry)}
+        procedures = [each for each in procedures if each.name in granted]
+    yield to_json([_procedure(each) for each in procedures])
+
+
+def _procedure(procedure: Procedure) -> dict[str, object]:
+    kind = "function" if procedure.is_function else "procedure"
+    return {**_named(procedure.name), "type": kind, "parameters": [*map(_parameter, procedure.parameters or ())]}
+
+
+def _parameter(parameter: Parameter) -> dict[str, str]:
+    return {"name": parameter.column.name, "type": parameter.column.declared, "mode": parameter.mode.value}
+
+
+def _named(name: Name) -> dict[str, str]:
+    return {"schema": ".".join(name[:-1]), "name": name[-1]}

@@ -1,0 +1,40 @@
+"""Runs an exec."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from dbconnector.builder.calls import plan_call
+from dbconnector.builder.requests import Exec
+from dbconnector.engines.session import Isolation
+from dbconnector.execution.work import Work
+from dbconnector.formats.encoders import json_arrays
+from dbconnector.formats.values import to_json, to_text
+from dbconnector.lenient import read_number
+
+
+def execute(work: Work, request: Exec) -> Iterator[bytes]:
+    call = plan_call(work.dialect, work.procedures(request.procname), request)
+    work.begin_writing(Isolation.LENIENT)
+    work.session.is_soiled = True
+    values: list[Any] = []
+    results = map(work.counted, work.session.call(call, values))
+    arrays = json_arrays(results, always_nested=work.target.pool.config.nested_results)
+    if not request.output:
+        yield from arrays
+        return
+    yield b'{"result":'
+    yield from arrays
+    by_spelling = dict(zip((argument.output for argument in call.outputs), values, strict=True))
+    outputs = {name.removeprefix("@"): _as(kind, by_spelling[name]) for name, kind in request.output.items()}
+    yield b',"output":' + to_json(outputs) + b"}"
+
+
+def _as(kind: str, value: Any) -> Any:
+    """The procedure has run, so a value that is no number after all comes as it is."""
+    if kind == "varchar":
+        return to_text(value)
+    try:
+        return read_number(value) if isinstance(value, str) else Decimal(value) if isinstance(value, bool) else value
+    except ValueError:
+        return value

@@ -1,0 +1,42 @@
+"""Runs inserts, updates and deletes."""
+
+from collections.abc import Iterator
+
+from dbconnector.builder.records import read_records
+from dbconnector.builder.requests import Delete, Insert, Update
+from dbconnector.builder.statement import Statement
+from dbconnector.errors import ApiError, Problem
+from dbconnector.execution.work import Work
+from dbconnector.execution.writer import Writer
+
+
+def insert(work: Work, request: Insert) -> Iterator[bytes]:
+    writer = Writer(work, request)
+    runs = read_records(writer.table, request)
+    is_single = len(runs) == 1 and len(runs[0].rows) == 1
+    column = writer.table.identity if is_single else None
+    identity = None
+    for records in runs:
+        for statement in writer.plan.inserts(records, wants_identity=column is not None):
+            identity = writer.run(statement, inserts=True, wants_identity=column is not None).identity
+    if column is not None and column in runs[0].columns:
+        # Asked for the last one that it generated, MySQL would give an earlier row's.
+        identity = work.dialect.convert(column, runs[0].rows[0][runs[0].columns.index(column)]) or identity
+    return writer.reply({"Identity": identity} if is_single else {"result": "success"})
+
+
+def update(work: Work, request: Update) -> Iterator[bytes]:
+    writer = Writer(work, request)
+    return writer.reply({"Updated": _affected(writer, writer.plan.update(request), request.max_affected)})
+
+
+def delete(work: Work, request: Delete) -> Iterator[bytes]:
+    writer = Writer(work, request)
+    return writer.reply({"Deleted": _affected(writer, writer.plan.delete(request), request.max_affected)})
+
+
+def _affected(writer: Writer, statement: Statement, limit: int | None) -> int:
+    count = writer.run(statement).count
+    if limit is not None and count > limit:
+        raise ApiError(Problem.TOO_MANY_AFFECTED, count=count, limit=limit)
+    return count
