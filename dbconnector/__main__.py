@@ -1,0 +1,3 @@
+from dbconnector.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The HTTP surface: a blueprint for each resource, their schemas and their guards."""

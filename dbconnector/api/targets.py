@@ -1,0 +1,66 @@
+"""From a caller and a connToken to a job's reply."""
+
+from collections.abc import Callable
+
+from flask import Response
+
+from dbconnector.access.rules import usable_connection
+from dbconnector.api.context import event, services
+from dbconnector.builder.dialects.registry import DIALECTS
+from dbconnector.errors import ApiError, Problem
+from dbconnector.execution.runner import Reply
+from dbconnector.execution.target import Target
+from dbconnector.formats.encoders import JSON, Format
+from dbconnector.store.records import User
+from dbconnector.store.snapshot import Snapshot
+
+# Failures that a change to the connection, made a moment ago on another worker, may have mended.
+_CONFIG_PROBLEMS = (
+    Problem.DATABASE_LOGIN_FAILED,
+    Problem.DATABASE_UNREACHABLE,
+    Problem.CERTIFICATE_REJECTED,
+    Problem.DIALECT_MISMATCH,
+    Problem.OUTSIDE_GRANT,
+)
+
+
+def on_target(
+    caller: User, token: str, run: Callable[[Target], Reply], spoken: str | None = None, format: Format = JSON
+) -> Response:
+    shared, happened = services(), event()
+
+    def target_in(snapshot: Snapshot) -> Target:
+        connection, _ = usable_connection(snapshot, caller, token)
+        happened.connection = connection.name
+        if connection.config is None:
+            raise ApiError(Problem.CONNECTION_SEALED)
+        pool = shared.pools.pool_for(connection.token, connection.config)
+        dialect = DIALECTS[spoken or connection.config.driver]
+        return Target(connection.id, pool, shared.settings, dialect, None, format, shared.cursor_cipher, happened.tally)
+
+    target = shared.directory.decide(target_in)
+    shared.usage.count(caller.id, target.connection_id)
+    try:
+        reply = run(target)
+    except ApiError as error:
+        if error.problem not in _CONFIG_PROBLEMS or happened.tally.may_have_written:
+            raise
+        latest = target_in(shared.directory.latest())
+        if (latest.pool, latest.scope) == (target.pool, target.scope):
+            raise
+        reply = run(latest)
+    return _response(reply, target)
+
+
+def _response(reply: Reply, target: Target) -> Response:
+    tally = target.tally
+    headers = [
+        ("Content-Type", target.format.content_type),
+        ("Server-Timing", f"pool;dur={tally.pool_seconds * 1000:.2f}, db;dur={tally.database_seconds * 1000:.2f}"),
+    ]
+    if reply.size is not None:
+        headers.append(("Content-Length", str(reply.size)))
+    response = Response(iter(reply.chunks), headers=headers)
+    if reply.close:
+        response.call_on_close(reply.close)
+    return response

@@ -1,0 +1,36 @@
+"""The app factory."""
+
+import atexit
+
+from flask import Flask
+
+from dbconnector.api import admin, auth, connections, discovery, execution, grants, users
+from dbconnector.api.failures import register_error_handlers
+from dbconnector.api.middleware import Observed
+from dbconnector.observe.logs import set_up_logging
+from dbconnector.services import Services
+from dbconnector.settings import Settings
+
+
+def create_app(settings: Settings | None = None) -> Flask:
+    settings = settings or Settings.from_environment()
+    set_up_logging(settings.log_format)
+    services = Services(settings)
+
+    app = Flask("dbconnector", static_folder=None)
+    app.extensions["dbconnector"] = services
+    # Clocks of tasks differ a little, and a token from one must work on the next at once.
+    app.config.update(PROVIDE_AUTOMATIC_OPTIONS=False, JWT_ENCODE_NBF=False, JWT_DECODE_LEEWAY=30)
+    app.url_map.merge_slashes = False
+    services.tokens.manager.init_app(app)
+    services.floods.limiter.init_app(app)
+
+    for module in (admin, auth, users, execution):
+        app.register_blueprint(module.blueprint)
+    for module in (connections, grants, discovery):
+        for noun in ("connections", "connection"):
+            app.register_blueprint(module.blueprint, url_prefix=f"/v1/{noun}", name=f"{module.blueprint.name}_{noun}")
+    register_error_handlers(app)
+    app.wsgi_app = Observed(app.wsgi_app, services)  # type: ignore[method-assign]
+    atexit.register(services.close)
+    return app

@@ -1,0 +1,98 @@
+"""A service to try, with its own store, data and secrets."""
+
+import json
+import os
+import secrets
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from dbconnector.access.passwords import hash_password
+from dbconnector.access.roles import Role
+from dbconnector.cli.serve import port_option, run_server
+from dbconnector.engines.config import read_config
+from dbconnector.settings import Settings
+from dbconnector.store.connections import add_connection
+from dbconnector.store.grants import add_grant
+from dbconnector.store.records import Actor
+from dbconnector.store.snapshot import read_snapshot
+from dbconnector.store.startup import open_store
+from dbconnector.store.users import add_user
+
+DEMO_USER, DEMO_PASSWORD = "devuser", "Boston2021"
+DEMO_TOKEN = "45826BE6-1E29-CC64-B49E-550B9610C2EA"
+_WELCOME = """
+DBConnector's demo is running at {url}. Paste these into another shell:
+
+  AUTH=$(curl -s {url}/v1/auth -d 'username={user}&password={password}' | sed 's/.*"authToken":"//; s/".*//')
+  curl -s {url}/v1/select/mssql -H "Authorization: Bearer $AUTH" -d '{{"token": "{token}", "table": "testTable"}}'
+
+A token lasts three minutes: paste the first line again for a new one.
+To manage users and connections, log in as owner with the password {owner_password}
+The data is in {folder}. Ctrl-C stops the demo.
+"""
+
+
+@click.command()
+@port_option
+@click.option(
+    "--dir",
+    "folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Keep the demo's data here. Default: a temporary folder that goes with the demo.",
+)
+def demo(port: int, folder: Path | None) -> None:
+    """Serve a demo on loopback, with data to try."""
+    process = os.getpid()
+    place = (folder or Path(tempfile.mkdtemp(prefix="dbconnector-demo-"))).resolve()
+    try:
+        settings = _settings_in(place)
+        _add_demo_data(settings, place / "databases" / "demo.db")
+        names = {"user": DEMO_USER, "password": DEMO_PASSWORD, "token": DEMO_TOKEN, "folder": place}
+        welcome = _WELCOME.format(url=f"http://127.0.0.1:{port}", owner_password=settings.owner_password, **names)
+        run_server(settings, "127.0.0.1", port, loglevel="warning", when_ready=lambda _server: click.echo(welcome))
+    except OSError as error:
+        raise click.ClickException(f"The demo's folder cannot be used: {error}") from None
+    finally:
+        # Workers leave through here too.
+        if folder is None and os.getpid() == process:
+            shutil.rmtree(place, ignore_errors=True)
+
+
+def _settings_in(folder: Path) -> Settings:
+    """Other settings come from the environment, but never a store or a key: the demo's password is public."""
+    (folder / "databases").mkdir(parents=True, exist_ok=True)
+    kept = folder / "secrets.json"
+    if not kept.exists():
+        kept.touch(0o600)
+        kept.write_text(json.dumps({"key": secrets.token_hex(32), "owner_password": secrets.token_hex(8)}))
+    generated = json.loads(kept.read_text())
+    own = {
+        "DBCONNECTOR_SECRET_KEY": generated["key"],
+        "DBCONNECTOR_OWNER_USERNAME": "owner",
+        "DBCONNECTOR_OWNER_PASSWORD": generated["owner_password"],
+        "DBCONNECTOR_STORE_URL": f"sqlite:///{folder / 'store.db'}",
+        "DBCONNECTOR_SQLITE_DIR": str(folder / "databases"),
+    }
+    others = {name: value for name, value in os.environ.items() if name.removesuffix("_FILE") not in own}
+    return Settings.from_environment({"DBCONNECTOR_WORKERS": "1", "DBCONNECTOR_LOG_FORMAT": "text", **others, **own})
+
+
+def _add_demo_data(settings: Settings, database: Path) -> None:
+    if not database.exists():
+        with closing(sqlite3.connect(database)) as connection:
+            connection.executescript((files("dbconnector.sql") / "sqlite" / "demo.sql").read_text())
+    store = open_store(settings)
+    if read_snapshot(store, None).connection_with(DEMO_TOKEN) is None:
+        password_hash = hash_password(DEMO_PASSWORD, settings.bcrypt_rounds)
+        config = read_config({"driver": "sqlite", "database": database.name, "translate": True})
+        with store.change(Actor("(demo)")) as change:
+            user = add_user(change, {"username": DEMO_USER, "password_hash": password_hash, "role": Role.FULL})
+            values = {"token": DEMO_TOKEN, "name": "demo", "description": "Eight invented people", "config": config}
+            add_grant(change, user, add_connection(change, values))
+    store.engine.dispose()

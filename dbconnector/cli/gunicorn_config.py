@@ -1,0 +1,36 @@
+"""gunicorn's settings for life behind an ALB in ECS."""
+
+import logging
+import os
+from typing import Any
+
+from gunicorn.glogging import Logger
+
+from dbconnector.observe.logs import LineFormatter
+from dbconnector.settings import Settings
+
+
+def gunicorn_settings(settings: Settings) -> dict[str, Any]:
+    class Lines(Logger):  # type: ignore[misc]
+        def setup(self, cfg: Any) -> None:
+            super().setup(cfg)
+            for handler in logging.getLogger("gunicorn.error").handlers:
+                handler.setFormatter(LineFormatter(settings.log_format))
+
+    return {
+        "worker_class": "gthread",
+        "workers": settings.workers,
+        "threads": settings.threads,
+        # Longer than the ALB's 60 s, so that it is never the one to find a connection closed.
+        "keepalive": 75,
+        # ECS kills a task 30 s after SIGTERM.
+        "graceful_timeout": 28,
+        # A worker that is recycled drops the ALB's idle connections, so none is.
+        "max_requests": 0,
+        "timeout": 60,
+        "worker_tmp_dir": "/dev/shm" if os.access("/dev/shm", os.W_OK) else None,
+        # Loaded once, before the fork: a bad setting or store then stops the start, and workers share memory.
+        "preload_app": True,
+        "control_socket_disable": True,
+        "logger_class": Lines,
+    }

@@ -1,0 +1,55 @@
+"""Runs the app under gunicorn."""
+
+import socket
+from dataclasses import replace
+from typing import Any
+
+import click
+from flask import Flask
+from gunicorn.app.base import BaseApplication
+
+from dbconnector.app import create_app
+from dbconnector.cli.gunicorn_config import gunicorn_settings
+from dbconnector.settings import Settings
+
+port_option = click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535))
+
+
+@click.command()
+@click.option("--host", default="0.0.0.0", show_default=True, help="The address to listen on.")
+@port_option
+@click.option("--workers", type=click.IntRange(1, 256), help="Processes. Default: DBCONNECTOR_WORKERS.")
+@click.option("--threads", type=click.IntRange(1, 1024), help="Threads of each. Default: DBCONNECTOR_THREADS.")
+def serve(host: str, port: int, workers: int | None, threads: int | None) -> None:
+    """Serve the API for production."""
+    settings = Settings.from_environment()
+    run_server(replace(settings, workers=workers or settings.workers, threads=threads or settings.threads), host, port)
+
+
+def run_server(settings: Settings, host: str, port: int, **options: Any) -> None:
+    _check_address(host, port)
+    bind = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    _Server(settings, {**gunicorn_settings(settings), "bind": bind, **options}).run()
+
+
+def _check_address(host: str, port: int) -> None:
+    """gunicorn would try for five seconds, and then say less."""
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        reason = (error.strerror or str(error)).split(" (while")[0]
+        raise click.ClickException(f"Cannot listen on {host}:{port}: {reason}. Choose another with --port") from None
+
+
+class _Server(BaseApplication):  # type: ignore[misc]
+    def __init__(self, settings: Settings, options: dict[str, Any]) -> None:
+        self._settings = settings
+        self._options = options
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self._options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Flask:
+        return create_app(self._settings)

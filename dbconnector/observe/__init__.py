@@ -1,0 +1,1 @@
+"""One event for each request, and the logs and metrics that it feeds."""

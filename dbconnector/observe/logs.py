@@ -1,0 +1,81 @@
+"""Log lines: JSON for machines, or text for people."""
+
+import logging
+import sys
+import time
+import traceback
+from typing import Any
+
+import orjson
+
+from dbconnector.observe.event import Event
+
+_QUIET_LIBRARIES = ("alembic", "sqlalchemy", "flask-limiter")
+
+
+class LineFormatter(logging.Formatter):
+    def __init__(self, log_format: str) -> None:
+        super().__init__()
+        self._log_format = log_format
+
+    def format(self, record: logging.LogRecord) -> str:
+        fields = {"level": record.levelname.lower(), "message": record.getMessage()}
+        if record.exc_info and record.exc_info[1]:
+            fields["reason"] = describe_crash(record.exc_info[1])
+        return _line(self._log_format, fields)
+
+
+def set_up_logging(log_format: str) -> None:
+    logger = logging.getLogger("dbconnector")
+    handler = logging.StreamHandler(sys.stdout)
+    handler.setFormatter(LineFormatter(log_format))
+    logger.handlers[:] = [handler]
+    logger.setLevel(logging.INFO)
+    for name in _QUIET_LIBRARIES:
+        logging.getLogger(name).setLevel(logging.ERROR)
+
+
+def log_request(event: Event, log_format: str) -> None:
+    """Written directly: the logging module would cost as much as a small query."""
+    fields = {
+        "level": "error" if event.status >= 500 or event.outcome == "aborted" else "info",
+        "message": "request",
+        "request_id": event.request_id,
+        "trace_id": event.trace_id,
+        "method": event.method,
+        "route": event.route,
+        "user": event.user,
+        "address": event.address,
+        "connection": event.connection,
+        "operation": event.operation,
+        "table": event.tally.table,
+        "rows": event.tally.rows,
+        "ms": round(event.seconds * 1000, 2),
+        "status": event.status,
+        "outcome": event.outcome,
+        "reason": event.reason and event.reason[:1000],
+    }
+    sys.stdout.write(_line(log_format, fields) + "\n")
+    sys.stdout.flush()
+
+
+def describe_crash(error: BaseException) -> str:
+    """The kind and the place. An exception's own text often quotes a value."""
+    frames = reversed(traceback.extract_tb(error.__traceback__)[-6:])
+    places = (f"{'/'.join(frame.filename.split('/')[-2:])}:{frame.lineno}" for frame in frames)
+    return f"{type(error).__name__} at {' < '.join(places)}"
+
+
+def _line(log_format: str, fields: dict[str, Any]) -> str:
+    now = time.time()
+    if log_format == "json":
+        stamp = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1000):03}Z"
+        return orjson.dumps({"time": stamp, **fields}).decode()
+    if fields["message"] == "request":
+        head = "{status} {method} {route} {ms} ms".format_map({**fields, "route": fields["route"] or "(no route)"})
+        shown = ("user", "connection", "table", "rows", "reason") + ("outcome",) * (fields["outcome"] != "ok")
+    else:
+        head, shown = f"{fields['level']}: {' '.join(fields['message'].split())}", ("reason",)
+    # As JSON, a name with a line break in it cannot pass for a line of its own.
+    details = (f" {key}={orjson.dumps(fields[key]).decode()}" for key in shown if fields.get(key) is not None)
+    return f"{time.strftime('%H:%M:%S', time.localtime(now))} {head}{''.join(details)}"
