@@ -1,0 +1,28 @@
+FROM python:3.12-slim-bookworm AS build
+WORKDIR /source
+COPY setup.cfg pyproject.toml constraints.txt README.md ./
+COPY dbconnector dbconnector
+COPY sql sql
+RUN python -m venv /opt/dbconnector \
+    && /opt/dbconnector/bin/pip install --no-cache-dir --constraint constraints.txt .
+ADD https://packages.microsoft.com/config/debian/12/packages-microsoft-prod.deb /microsoft-repository.deb
+
+FROM python:3.12-slim-bookworm
+COPY --from=build /microsoft-repository.deb /tmp/
+# Building this image accepts Microsoft's licence for ODBC Driver 18. The driver needs
+# libgssapi-krb5-2 and does not declare it.
+RUN dpkg --install /tmp/microsoft-repository.deb \
+    && apt-get update \
+    && ACCEPT_EULA=Y apt-get install --yes --no-install-recommends \
+        msodbcsql18 libgssapi-krb5-2 unixodbc odbc-postgresql odbc-mariadb \
+    && rm -rf /var/lib/apt/lists/* /tmp/microsoft-repository.deb \
+    && useradd --uid 10001 --create-home --home-dir /data dbconnector
+COPY --from=build /opt/dbconnector /opt/dbconnector
+ENV PATH=/opt/dbconnector/bin:$PATH PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /data
+EXPOSE 3000
+HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \
+    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:3000/admin/ok', timeout=4)"]
+ENTRYPOINT ["dbconnector"]
+CMD ["serve"]

@@ -1,0 +1,44 @@
+PYTHON ?= $(shell for name in python3 python3.11 python3.12 python3.13 python3.14; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+PORT ?= 3000
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+DRIVERS := unixodbc odbc-postgresql odbc-mariadb tdsodbc
+SERVERS := postgresql mariadb-server
+
+.PHONY: run test lint lock
+
+run: .venv/installed
+	@$(BIN)/dbconnector demo --port $(PORT) --dir .demo
+
+# Extra options for pytest go in ARGS, as in: make test ARGS="-k postgres"
+test: lint
+	@tools/install-system-packages $(DRIVERS) $(SERVERS) redis-server curl
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lock:
+	rm -rf .venv
+	$(MAKE) $(BIN)/pip
+	$(INSTALL) --editable '.[test]'
+	head -n 1 constraints.txt > constraints.new
+	$(BIN)/pip freeze --exclude-editable >> constraints.new
+	mv constraints.new constraints.txt
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed"; exit 1; }
+	@# Debian ships venv's pip in a package of its own.
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || tools/install-system-packages python3-venv
+	$(PYTHON) -m venv .venv
+
+.venv/installed: setup.cfg constraints.txt | $(BIN)/pip
+	$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/installed-for-tests: setup.cfg constraints.txt | $(BIN)/pip
+	$(INSTALL) --constraint constraints.txt --editable '.[test]'
+	@touch $@ .venv/installed

@@ -1,0 +1,101 @@
+import contextlib
+from collections import Counter
+
+import hypothesis
+import pytest
+
+from dbconnector.app import create_app
+from dbconnector.settings import Settings
+from tests.support import sql_server
+from tests.support.database import Database
+from tests.support.needs import odbc_driver
+from tests.support.servers import MariaDb, Postgres
+from tests.support.service import Service, environment_for
+
+ENGINES = ("sqlite", "postgres", "mysql", "mssql-driver18", "mssql-freetds")
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(hypothesis.HealthCheck)
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def app(tmp_path):
+    """The app in this process, for pytest-flask's `client`."""
+    app = create_app(Settings.from_environment(environment_for(tmp_path)))
+    yield app
+    app.extensions["dbconnector"].close()
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """Two workers on a SQLite store, shared by the tests that need no settings of their own."""
+    with Service(tmp_path_factory.mktemp("service")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    odbc_driver("PostgreSQL Unicode", "odbc-postgresql")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    odbc_driver("MariaDB Unicode", "odbc-mariadb")
+    with MariaDb() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def databases(request, tmp_path_factory):
+    """Gives the database of an engine's label, starting what it needs on first use."""
+    opened = {}
+
+    def open_database(label):
+        if label.startswith("mssql"):
+            config = stack.enter_context(sql_server.scratch_database())
+            driver = sql_server.freetds() if label == "mssql-freetds" else sql_server.driver_18()
+            service = stack.enter_context(Service(tmp_path_factory.mktemp(label), mssql_driver=driver))
+            return Database(service, config, label)
+        server = {"postgres": "postgres", "mysql": "mariadb"}.get(label)
+        config = request.getfixturevalue(server).config() if server else {"driver": "sqlite", "database": "test.db"}
+        return Database(request.getfixturevalue("service"), config, label)
+
+    with contextlib.ExitStack() as stack:
+        yield lambda label: opened.get(label) or opened.setdefault(label, open_database(label))
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "engines(*names): the test is about these engines alone")
+
+
+def pytest_generate_tests(metafunc):
+    """A test that takes `db` runs on every engine and driver, or on those that its `engines` mark names."""
+    if "db" in metafunc.fixturenames:
+        mark = metafunc.definition.get_closest_marker("engines")
+        labels = [label for label in ENGINES if not mark or label.startswith(mark.args)]
+        metafunc.parametrize("db", labels, indirect=True)
+
+
+@pytest.fixture
+def db(request, databases):
+    return databases(request.param)
+
+
+def pytest_terminal_summary(terminalreporter):
+    outcomes = ("passed", "skipped", "xfailed", "failed", "error")
+    counts = Counter(
+        (label, outcome)
+        for outcome in outcomes
+        for report in terminalreporter.stats.get(outcome, ())
+        for label in ENGINES
+        if f"-{label}-" in "-" + report.nodeid.partition("[")[2].removesuffix("]") + "-"
+    )
+    if counts:
+        terminalreporter.section("tests by engine and driver")
+    for label in ENGINES if counts else ():
+        shown = [f"{counts[label, outcome]} {outcome}" for outcome in outcomes if counts[label, outcome]]
+        terminalreporter.write_line(f"{label:16}{', '.join(shown) or 'none'}")

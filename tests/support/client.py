@@ -1,0 +1,90 @@
+"""A caller of the API."""
+
+import json
+import secrets
+from decimal import Decimal
+
+import orjson
+import requests
+
+USER_PASSWORD = "User-secret-5512"
+
+
+def unique(prefix="t"):
+    return f"{prefix}_{secrets.token_hex(4)}"
+
+
+def to_body(value):
+    """JSON in which a Decimal is a number with all of its digits."""
+    return orjson.dumps(value, default=lambda number: orjson.Fragment(format(number, "f")))
+
+
+def body_of(response):
+    """Fractions come as Decimal, so that a test sees every digit."""
+    return json.loads(response.content, parse_float=Decimal)
+
+
+def ok(response, status=200):
+    assert response.status_code == status, f"{response.status_code} {response.text[:1000]}"
+    assert "X-Error-Code" not in response.headers, response.text
+    return body_of(response) if response.content else None
+
+
+def error_of(response, status=400):
+    assert response.status_code == status, f"{response.status_code} {response.text[:1000]}"
+    assert response.headers["X-Error-Code"]
+    return body_of(response).get("error")
+
+
+class Client:
+    """Logs in again when its token expires, as real callers do."""
+
+    def __init__(self, url, username=None, password=USER_PASSWORD):
+        self.url = url
+        self.username, self.password = username, password
+        self.http = requests.Session()
+        self.http.trust_env = False
+        self.tokens = None
+        if username:
+            self.log_in()
+
+    def log_in(self):
+        self.tokens = None
+        self.tokens = ok(self.post("/v1/auth", {"username": self.username, "password": self.password}))
+        self.id = self.tokens["userid"]
+
+    def request(self, method, path, body=None, headers=None, **options):
+        bearer = {"Authorization": f"Bearer {self.tokens['authToken']}"} if self.tokens else {}
+        sent = {"data": to_body(body)} if body is not None else {}
+        all_options = {"timeout": 120, **sent, **options}
+        response = self.http.request(method, self.url + path, headers={**bearer, **(headers or {})}, **all_options)
+        if response.headers.get("X-Error-Code") == "expired_token" and "Authorization" not in (headers or {}):
+            self.log_in()
+            return self.request(method, path, body, headers, **options)
+        return response
+
+    def get(self, path, **options):
+        return self.request("GET", path, **options)
+
+    def post(self, path, body=None, **options):
+        return self.request("POST", path, body, **options)
+
+    def patch(self, path, body=None, **options):
+        return self.request("PATCH", path, body, **options)
+
+    def delete(self, path, **options):
+        return self.request("DELETE", path, **options)
+
+    # For an ADMIN
+
+    def add_connection(self, config, **keys):
+        body = {"name": unique("connection"), "connectionString": config, **keys}
+        return ok(self.post("/v1/connections", body), 201)["connToken"]
+
+    def add_user(self, role, *granted, **keys):
+        """Gives the new user, logged in."""
+        body = {"username": unique("user"), "password": USER_PASSWORD, "role": role, **keys}
+        user_id = ok(self.post("/v1/users", body), 201)["id"]
+        for token in granted:
+            ok(self.post(f"/v1/connections/{token}/user/{user_id}"), 201)
+        return Client(self.url, body["username"], body["password"])

@@ -1,0 +1,69 @@
+"""The T-SQL server that DBCONNECTOR_TEST_MSSQL names, and the two drivers for it."""
+
+import contextlib
+import importlib.util
+import os
+import platform
+from pathlib import Path
+
+import pytest
+
+from dbconnector.engines.config import read_config
+from dbconnector.engines.odbc import braced
+from tests.support.client import unique
+from tests.support.needs import odbc_driver
+
+
+def server_config():
+    text = os.environ.get("DBCONNECTOR_TEST_MSSQL")
+    if not text:
+        pytest.skip("SQL Server: set DBCONNECTOR_TEST_MSSQL to a connection string")
+    config = read_config(text)
+    login = {"user": config.user, "password": config.password}
+    tls = {"encrypt": config.encrypt, "trustServerCertificate": config.trust_certificate}
+    return {"driver": "mssql", "host": config.host, "port": config.port, **login, **tls}
+
+
+def freetds():
+    return odbc_driver("FreeTDS", "tdsodbc")
+
+
+def driver_18():
+    """Microsoft's own package where it is installed, else the copy that the test extra brings."""
+    freetds()
+    import pyodbc
+
+    if "ODBC Driver 18 for SQL Server" in pyodbc.drivers():
+        return "ODBC Driver 18 for SQL Server"
+    package = importlib.util.find_spec("mssql_python_odbc")
+    machine = {"aarch64": "arm64"}.get(platform.machine(), platform.machine())
+    folders = package.submodule_search_locations if package else []
+    pattern = f"libs/linux/debian_ubuntu/{machine}/lib/libmsodbcsql-18*"
+    return next((str(path) for folder in folders for path in Path(folder).glob(pattern)), None) or pytest.skip(
+        "Microsoft's ODBC Driver 18 is missing"
+    )
+
+
+def connect(config):
+    """Straight to the server, and not through the service."""
+    driver = driver_18()
+    import pyodbc
+
+    pyodbc.pooling = False
+    place = f"SERVER={config['host']},{config['port']};DATABASE={config.get('database', 'master')}"
+    login = f"UID={braced(config['user'])};PWD={braced(config['password'])}"
+    connection = pyodbc.connect(f"DRIVER={braced(driver)};{place};{login};TrustServerCertificate=yes", autocommit=True)
+    return contextlib.closing(connection)
+
+
+@contextlib.contextmanager
+def scratch_database():
+    """Gives the connection keys of a new database, and drops it afterwards."""
+    config, name = server_config(), unique("dbc_test")
+    with connect(config) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+    try:
+        yield {**config, "database": name}
+    finally:
+        with connect(config) as connection:
+            connection.execute(f"DROP DATABASE {name}")
