@@ -39,6 +39,7 @@ class Problem(Enum):
     CONNECTION_DISABLED = 403, "The connection is disabled"
     NO_GRANT = 403, "The user holds no grant for the connection"
     OUTSIDE_GRANT = 403, "'{name}' is outside the user's narrow grant"
+    NARROWING_FORBIDDEN = 403, "Only an ADMIN sets or widens a narrow grant, and its holder cannot grant"
     ROW_OUTSIDE_GRANT = 403, "The write would leave a row outside the user's narrow grant"
 
     # Users, connections and grants
@@ -102,6 +103,12 @@ class Problem(Enum):
     ENDS_TRANSACTION = 400, "A statement in a batch cannot begin or end a transaction"
     TRANSACTION_LEFT_OPEN = 400, "The request left a transaction open, so it was rolled back"
 
+    # Idempotency-Key
+    KEY_IN_USE = 409, "The first request with this Idempotency-Key is still running, or its outcome is not yet known"
+    KEY_OUTCOME_UNKNOWN = 409, "The outcome of the first request with this Idempotency-Key is unknown. Check the data"
+    KEY_REPLY_GONE = 409, "The first request with this Idempotency-Key has run, and its reply could not be kept"
+    KEY_REUSED = 422, "This Idempotency-Key was used with another body"
+
     # What databases do
     DATABASE_REFUSED = 400, "{message}"
     REFUSED_UNDER_GRANT = 400, "The database refused the request: {reason}"
@@ -140,6 +147,13 @@ class ApiError(Exception):
         self.cause = cause
         self.message = problem.text.format(**{key: _quotable(value) for key, value in details.items()})
         super().__init__(self.message)
+
+    @classmethod
+    def restored(cls, problem: Problem, message: str) -> "ApiError":
+        """With the message that it had when it was first raised."""
+        error = cls(Problem.DATABASE_REFUSED, message="")
+        error.problem, error.message = problem, message
+        return error
 
     def within(self, context: str) -> "ApiError":
         self.message = f"{context}: {self.message}"

@@ -15,6 +15,7 @@ from dbconnector.keys import cipher_for
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import log_request
 from dbconnector.settings import Settings
+from dbconnector.store.idempotency import HEARTBEAT_INTERVAL, PURGE_INTERVAL, Claims
 from dbconnector.store.startup import open_store
 from dbconnector.store.usage import FLUSH_INTERVAL, Usage
 
@@ -27,6 +28,7 @@ class Services:
         self.store = open_store(settings)
         self.directory = Directory(self.store, settings.store_grace)
         self.usage = Usage(self.store)
+        self.claims = Claims(self.store)
         self.floods = Floods(settings)
         self.logins = Logins(settings, self.directory, self.floods)
         self.tokens = Tokens(settings)
@@ -36,6 +38,8 @@ class Services:
             (POLL_INTERVAL, self.directory.poll),
             (FLUSH_INTERVAL, self.usage.flush),
             (SWEEP_INTERVAL, self._sweep_pools),
+            (HEARTBEAT_INTERVAL, self.claims.heartbeat),
+            (PURGE_INTERVAL, self.claims.purge),
         )
         self._warn()
         # The process may fork next, and its children must not share a connection.
@@ -47,6 +51,7 @@ class Services:
     def close(self) -> None:
         self.chores.stop()
         self.usage.flush()
+        self.claims.heartbeat()
         self.pools.close()
         self.store.engine.dispose()
 

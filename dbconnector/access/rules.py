@@ -2,8 +2,9 @@
 
 from dbconnector.access.addresses import is_listed
 from dbconnector.access.roles import Role
+from dbconnector.access.scope import Scope
 from dbconnector.errors import ApiError, Problem
-from dbconnector.store.records import Connection, Grant, User
+from dbconnector.store.records import Connection, User
 from dbconnector.store.snapshot import Snapshot
 
 
@@ -28,15 +29,17 @@ def require_role(user: User, role: Role) -> None:
         raise ApiError(Problem.ROLE_TOO_LOW, role=role.name)
 
 
-def require_grant(snapshot: Snapshot, user: User, connection: Connection) -> Grant | None:
-    """An ADMIN needs none."""
+def require_grant(snapshot: Snapshot, user: User, connection: Connection) -> Scope | None:
+    """Gives what the grant is narrowed to. An ADMIN needs none, and so is held to none."""
+    if user.role >= Role.ADMIN:
+        return None
     grant = snapshot.grants.get((user.id, connection.id))
-    if grant is None and user.role < Role.ADMIN:
+    if grant is None:
         raise ApiError(Problem.NO_GRANT)
-    return grant
+    return grant.scope
 
 
-def usable_connection(snapshot: Snapshot, user: User, token: str) -> tuple[Connection, Grant | None]:
+def usable_connection(snapshot: Snapshot, user: User, token: str) -> tuple[Connection, Scope | None]:
     connection = snapshot.existing_connection(token, Problem.CONN_TOKEN_NOT_FOUND)
     if not connection.enabled:
         raise ApiError(Problem.CONNECTION_DISABLED)

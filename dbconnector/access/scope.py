@@ -35,7 +35,9 @@ class Scope:
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> "Scope":
         tables = [
-            TableScope(read_name(name), frozenset(entry["allow"]), entry.get("fields"), entry.get("filter", ()))
+            TableScope(
+                read_name(name), frozenset(entry.get("allow", ["select"])), entry.get("fields"), entry.get("filter", ())
+            )
             for name, entry in document.get("tables", {}).items()
         ]
         return cls(document, tables, [read_name(name) for name in document.get("procedures", ())])

@@ -13,6 +13,7 @@ from dbconnector.access.rules import require_role
 from dbconnector.api.body import read_body
 from dbconnector.api.context import event, header, services
 from dbconnector.api.guards import requires, takes
+from dbconnector.api.idempotency import once
 from dbconnector.api.operation_schemas import SCHEMAS, BatchSchema, OperationSchema
 from dbconnector.api.targets import on_target
 from dbconnector.builder.requests import Batch, Query, Select
@@ -61,7 +62,10 @@ def _execute(schema: OperationSchema, caller: User, driver: str) -> Response:
         operation = schema.read(body)
         if isinstance(operation, Batch):
             _require_role(caller, max(step.kind.role for step in operation.operations))
-        return run(target, job_for(target, operation))
+        job, key = job_for(target, operation), header("HTTP_IDEMPOTENCY_KEY")
+        if key and job.writes:
+            return once(key, caller, target, operation.verb, body, lambda: run(target, job))
+        return run(target, job)
 
     format = _accepted_format(header("HTTP_ACCEPT")) if schema.operation in (Select, Query) else JSON
     return on_target(caller, _token_in(body), run_on, spoken, format)

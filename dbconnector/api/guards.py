@@ -91,11 +91,11 @@ def payload(schema: Payload, missing: Problem = Problem.MISSING_PAYLOAD, limit: 
     return decorate
 
 
-def takes(schema: Payload, *, wants_bearer: bool = False) -> Decorator:
+def takes(schema: Payload, *, wants_bearer: bool = False, is_optional: bool = False) -> Decorator:
     """Names the schema of a body that the view reads by itself."""
 
     def decorate(view: View) -> View:
-        view.body_schema, view.wants_bearer = schema, wants_bearer  # type: ignore[attr-defined]
+        vars(view).update(body_schema=schema, wants_bearer=wants_bearer, body_is_optional=is_optional)
         return view
 
     return decorate

@@ -44,6 +44,7 @@ def grant_record(snapshot: Snapshot, grant: Grant, uses: Mapping[tuple[int, int]
         **{key: connection[key] for key in ("Token", "ConnectionString", "Description", "Enabled")},
         "Count": use.count,
         "LastUse": use.last,
+        **({"Scope": grant.scope.document} if grant.scope else {}),
     }
 
 

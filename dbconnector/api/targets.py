@@ -14,7 +14,7 @@ from dbconnector.formats.encoders import JSON, Format
 from dbconnector.store.records import User
 from dbconnector.store.snapshot import Snapshot
 
-# Failures that a change to the connection, made a moment ago on another worker, may have mended.
+# Failures that a change to the connection or the grant, made a moment ago on another worker, may have mended.
 _CONFIG_PROBLEMS = (
     Problem.DATABASE_LOGIN_FAILED,
     Problem.DATABASE_UNREACHABLE,
@@ -30,13 +30,15 @@ def on_target(
     shared, happened = services(), event()
 
     def target_in(snapshot: Snapshot) -> Target:
-        connection, _ = usable_connection(snapshot, caller, token)
+        connection, scope = usable_connection(snapshot, caller, token)
         happened.connection = connection.name
         if connection.config is None:
             raise ApiError(Problem.CONNECTION_SEALED)
         pool = shared.pools.pool_for(connection.token, connection.config)
         dialect = DIALECTS[spoken or connection.config.driver]
-        return Target(connection.id, pool, shared.settings, dialect, None, format, shared.cursor_cipher, happened.tally)
+        return Target(
+            connection.id, pool, shared.settings, dialect, scope, format, shared.cursor_cipher, happened.tally
+        )
 
     target = shared.directory.decide(target_in)
     shared.usage.count(caller.id, target.connection_id)
@@ -60,6 +62,8 @@ def _response(reply: Reply, target: Target) -> Response:
     ]
     if reply.size is not None:
         headers.append(("Content-Length", str(reply.size)))
+    if reply.is_replayed:
+        headers.append(("Idempotent-Replayed", "true"))
     response = Response(iter(reply.chunks), headers=headers)
     if reply.close:
         response.call_on_close(reply.close)

@@ -29,6 +29,7 @@ class Reply:
     # None while it streams. It then holds its session until it is closed.
     size: int | None
     close: Callable[[], None] | None = None
+    is_replayed: bool = False
 
 
 def run(target: Target, job: Job) -> Reply:
@@ -91,7 +92,7 @@ def _remedy(work: Work, error: ApiError, is_reused: bool, remedies: set[str]) ->
         work.target.tally.may_have_written = False
     if error.problem is Problem.CONNECTION_LOST:
         work.target.pool.close_idle(0)
-        return "reconnect" if is_reused and not work.has_sent_write and "reconnect" in remedies else None
+        return "reconnect" if is_reused and not work.target.tally.has_sent_write and "reconnect" in remedies else None
     if error.problem.status > 403 or work.autocommit or not session.undo():
         return None
     if isinstance(error, Refusal) and error.needs_autocommit and session.is_soiled and not work.is_batch:

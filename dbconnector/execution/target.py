@@ -17,6 +17,7 @@ class Tally:
     rows: int | None = None
     pool_seconds: float = 0.0
     database_seconds: float = 0.0
+    has_sent_write: bool = False
     # From the first write that is sent, until it is certain to have been undone.
     may_have_written: bool = False
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from dbconnector.access.scope import TableScope, verbs_of
 from dbconnector.builder.catalog import Column, Procedure, Table
 from dbconnector.builder.filters import FilterReader
-from dbconnector.builder.names import Name, read_name
+from dbconnector.builder.names import Name, read_name, split_list
 from dbconnector.builder.requests import TableOperation
 from dbconnector.engines.session import Isolation, Refusal, Session
 from dbconnector.errors import ApiError, Problem
@@ -26,7 +26,6 @@ class Work:
         self.format = target.format
         self.autocommit = autocommit
         self.is_batch = False
-        self.has_sent_write = False
         self._descriptions: dict[tuple[str, Name], Any] = {}
         self._remembered: list[tuple[str, Name, Callable[[Name], Any]]] = []
         self._trusts_catalog = True
@@ -41,7 +40,7 @@ class Work:
 
     def begin_writing(self, isolation: Isolation = Isolation.STRICT) -> None:
         self.begin(isolation)
-        self.has_sent_write = self.target.tally.may_have_written = True
+        self.target.tally.has_sent_write = self.target.tally.may_have_written = True
 
     def release(self) -> None:
         if not self._is_released:
@@ -130,7 +129,13 @@ class Work:
         except ApiError as error:
             reason = f"a table whose row filter does not fit it ({error.problem.code})"
             raise ApiError(Problem.OUTSIDE_GRANT, name=reason) from None
-        shown = table.columns if entry.fields is None else [table.find(name) for name in entry.fields]
+        shown = (
+            table.columns
+            if entry.fields is None
+            else [
+                table.find(name) for each in entry.fields for name in ([each] if table.find(each) else split_list(each))
+            ]
+        )
         columns = tuple(column for column in table.columns if column in shown)
         if not columns:
             raise ApiError(Problem.OUTSIDE_GRANT, name="a table that has none of the granted fields")

@@ -4,26 +4,42 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from dbconnector.access.roles import Role
+from dbconnector.access.scope import Scope
 from dbconnector.errors import ApiError, Problem
+from dbconnector.formats.values import to_json
+from dbconnector.lenient import read_json
 from dbconnector.store.database import Change
 from dbconnector.store.records import Connection, Grant, User
 from dbconnector.store.tables import grants
 
 
 def grant_of(row: sa.Row[Any]) -> Grant:
-    return Grant(row.user_id, row.connection_id)
+    return Grant(row.user_id, row.connection_id, Scope.of(read_json(row.scope)) if row.scope else None)
 
 
 def is_grant(user_id: int, connection_id: int) -> sa.ColumnElement[bool]:
     return sa.and_(grants.c.user_id == user_id, grants.c.connection_id == connection_id)
 
 
-def add_grant(change: Change, user: User, connection: Connection) -> None:
-    if not change.sql.execute(grants.select().where(is_grant(user.id, connection.id))).first():
-        change.sql.execute(grants.insert().values(user_id=user.id, connection_id=connection.id, use_count=0))
+def add_grant(change: Change, user: User, connection: Connection, scope: Scope | None = None) -> None:
+    """An existing grant takes the new scope, and keeps its use count."""
+    this_one = is_grant(user.id, connection.id)
+    before = change.sql.execute(grants.select().where(this_one)).first()
+    if change.actor.role < Role.ADMIN and (scope or (before and before.scope)):
+        raise ApiError(Problem.NARROWING_FORBIDDEN)
+    document = to_json(scope.document).decode() if scope else None
+    stored = sa.null() if document is None else document
+    if before is None:
+        change.sql.execute(
+            grants.insert().values(user_id=user.id, connection_id=connection.id, use_count=0, scope=stored)
+        )
+    elif before.scope != document:
+        change.sql.execute(grants.update().where(this_one).values(scope=stored))
 
 
 def revoke_grant(change: Change, user: User, connection: Connection) -> None:
-    if not change.sql.execute(grants.select().where(is_grant(user.id, connection.id))).first():
+    this_one = is_grant(user.id, connection.id)
+    if not change.sql.execute(grants.select().where(this_one)).first():
         raise ApiError(Problem.NOT_FOUND)
-    change.sql.execute(grants.delete().where(is_grant(user.id, connection.id)))
+    change.sql.execute(grants.delete().where(this_one))

@@ -8,6 +8,7 @@ from datetime import datetime
 from functools import cached_property
 
 from dbconnector.access.roles import Role
+from dbconnector.access.scope import Scope
 from dbconnector.engines.config import ConnectionConfig
 
 LONGEST_TTL = 600
@@ -49,6 +50,7 @@ class Connection:
 class Grant:
     user_id: int
     connection_id: int
+    scope: Scope | None = None
 
 
 @dataclass(frozen=True)

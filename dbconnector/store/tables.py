@@ -1,6 +1,18 @@
 """The store's tables as they stand today. A change here needs a migration."""
 
-from sqlalchemy import BigInteger, Boolean, Column, ForeignKey, Integer, LargeBinary, MetaData, String, Table, Unicode
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Unicode,
+    UnicodeText,
+)
 
 metadata = MetaData()
 
@@ -46,4 +58,18 @@ grants = Table(
     Column("use_count", BigInteger, nullable=False),
     # Milliseconds since 1970: the one form of time that all three engines keep alike.
     Column("last_use", BigInteger),
+    # JSON, for a narrow grant.
+    Column("scope", UnicodeText),
+)
+
+idempotency = Table(
+    "dbc_idempotency",
+    metadata,
+    # Of the user and the key together.
+    Column("key_hash", String(64), primary_key=True),
+    Column("request_hash", String(64), nullable=False),
+    Column("claimed_at", BigInteger, nullable=False, index=True),
+    # Raised by the worker while the request runs, so that others can tell when it has died.
+    Column("alive_at", BigInteger, nullable=False),
+    Column("sealed_reply", LargeBinary),
 )
