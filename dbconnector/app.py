@@ -4,7 +4,7 @@ import atexit
 
 from flask import Flask
 
-from dbconnector.api import admin, auth, connections, discovery, execution, grants, users
+from dbconnector.api import admin, audit, auth, connections, discovery, execution, grants, users
 from dbconnector.api.failures import register_error_handlers
 from dbconnector.api.middleware import Observed
 from dbconnector.observe.logs import set_up_logging
@@ -25,7 +25,7 @@ def create_app(settings: Settings | None = None) -> Flask:
     services.tokens.manager.init_app(app)
     services.floods.limiter.init_app(app)
 
-    for module in (admin, auth, users, execution):
+    for module in (admin, audit, auth, users, execution):
         app.register_blueprint(module.blueprint)
     for module in (connections, grants, discovery):
         for noun in ("connections", "connection"):

@@ -11,6 +11,7 @@ from cryptography.fernet import InvalidToken, MultiFernet
 
 from dbconnector.engines.config import read_config
 from dbconnector.errors import ApiError, Problem
+from dbconnector.store import audit
 from dbconnector.store.database import Change
 from dbconnector.store.records import Connection, name_key
 from dbconnector.store.tables import connections
@@ -31,6 +32,7 @@ def add_connection(change: Change, values: Mapping[str, Any]) -> Connection:
     connection = Connection(**{"id": change.next_id(connections), **defaults, **values, "config": config})
     _check(change, connection)
     change.sql.execute(connections.insert().values(_row_of(connection, change.cipher)))
+    _record(change, None, connection)
     return connection
 
 
@@ -42,6 +44,7 @@ def change_connection(change: Change, connection_id: int, values: Mapping[str, A
         after = replace(after, config=values["config"].keeping_password_of(before.config))
     _check(change, after)
     change.sql.execute(connections.update().where(this_one).values(_row_of(after, change.cipher)))
+    _record(change, before, after)
     return after
 
 
@@ -51,6 +54,19 @@ def _check(change: Change, connection: Connection) -> None:
         raise ApiError(Problem.CONNECTION_NAME_TAKEN, name=connection.name)
     if change.sql.execute(others.where(connections.c.token_key == name_key(connection.token))).first():
         raise ApiError(Problem.CONN_TOKEN_TAKEN)
+
+
+def _record(change: Change, before: Connection | None, after: Connection) -> None:
+    def shown(connection: Connection) -> dict[str, Any]:
+        return {"Name": connection.name, "Description": connection.description, "Enabled": connection.enabled}
+
+    changes = audit.differences(shown(before) if before else {}, shown(after))
+    old, new = (json.loads(each.config.text) if each and each.config else {} for each in (before, after))
+    # Which keys, and not their values: the trail is not encrypted.
+    if keys := [key for key in new | old if old.get(key) != new.get(key)]:
+        changes["ConnectionString"] = {"keys": keys}
+    if changes:
+        audit.record(change, audit.action_on("connection", before, after), changes, connection=after)
 
 
 def _row_of(connection: Connection, cipher: MultiFernet) -> dict[str, Any]:

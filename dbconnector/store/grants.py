@@ -9,6 +9,7 @@ from dbconnector.access.scope import Scope
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.values import to_json
 from dbconnector.lenient import read_json
+from dbconnector.store import audit
 from dbconnector.store.database import Change
 from dbconnector.store.records import Connection, Grant, User
 from dbconnector.store.tables import grants
@@ -36,6 +37,11 @@ def add_grant(change: Change, user: User, connection: Connection, scope: Scope |
         )
     elif before.scope != document:
         change.sql.execute(grants.update().where(this_one).values(scope=stored))
+    else:
+        return
+    earlier = read_json(before.scope) if before and before.scope else None
+    changes = audit.differences({"Scope": earlier}, {"Scope": scope and scope.document})
+    audit.record(change, "grant.update" if before else "grant.create", changes, user=user, connection=connection)
 
 
 def revoke_grant(change: Change, user: User, connection: Connection) -> None:
@@ -43,3 +49,4 @@ def revoke_grant(change: Change, user: User, connection: Connection) -> None:
     if not change.sql.execute(grants.select().where(this_one)).first():
         raise ApiError(Problem.NOT_FOUND)
     change.sql.execute(grants.delete().where(this_one))
+    audit.record(change, "grant.revoke", {}, user=user, connection=connection)

@@ -10,9 +10,9 @@ from cryptography.fernet import InvalidToken
 from sqlalchemy.exc import IntegrityError
 
 from dbconnector.errors import ApiError, Problem
+from dbconnector.store.clock import now_in_milliseconds
 from dbconnector.store.database import Store
 from dbconnector.store.tables import idempotency
-from dbconnector.store.usage import now_in_milliseconds
 
 HEARTBEAT_INTERVAL = 2.0
 PURGE_INTERVAL = 600.0

@@ -45,6 +45,9 @@ class Snapshot:
     def connection_with(self, token: str) -> Connection | None:
         return self._connections_by_token.get(token.strip().upper())
 
+    def connection_called(self, token_or_name: str) -> Connection:
+        return self.connection_named(token_or_name) or self.existing_connection(token_or_name)
+
     def existing_user(self, id_or_name: str) -> User:
         if user := self.user_called(id_or_name):
             return user

@@ -56,7 +56,6 @@ grants = Table(
     Column("user_id", Integer, ForeignKey("dbc_users.id"), primary_key=True),
     Column("connection_id", Integer, ForeignKey("dbc_connections.id"), primary_key=True),
     Column("use_count", BigInteger, nullable=False),
-    # Milliseconds since 1970: the one form of time that all three engines keep alike.
     Column("last_use", BigInteger),
     # JSON, for a narrow grant.
     Column("scope", UnicodeText),
@@ -72,4 +71,19 @@ idempotency = Table(
     # Raised by the worker while the request runs, so that others can tell when it has died.
     Column("alive_at", BigInteger, nullable=False),
     Column("sealed_reply", LargeBinary),
+)
+
+audit = Table(
+    "dbc_audit",
+    metadata,
+    Column("id", BigInteger, primary_key=True, autoincrement=False),
+    Column("at", BigInteger, nullable=False, index=True),
+    Column("actor", Unicode(400), nullable=False),
+    Column("actor_key", String(64), nullable=False),
+    Column("address", String(100), nullable=False),
+    Column("action", String(40), nullable=False),
+    Column("user_id", Integer, index=True),
+    Column("connection_id", Integer, index=True),
+    # JSON: the names as they were then, and what changed.
+    Column("details", UnicodeText, nullable=False),
 )

@@ -1,12 +1,11 @@
 """Use counts: kept in memory by each worker, and added to the store in batches."""
 
 import threading
-import time
-from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
 
 from dbconnector.errors import ApiError
+from dbconnector.store.clock import moment_of, now_in_milliseconds
 from dbconnector.store.database import Store
 from dbconnector.store.grants import is_grant
 from dbconnector.store.records import Use
@@ -14,14 +13,6 @@ from dbconnector.store.tables import grants
 
 FLUSH_INTERVAL = 2.0
 GrantKey = tuple[int, int]
-
-
-def now_in_milliseconds() -> int:
-    return time.time_ns() // 1_000_000
-
-
-def moment_of(milliseconds: int) -> datetime:
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=milliseconds)
 
 
 class Usage:

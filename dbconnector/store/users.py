@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from dbconnector.access.roles import Role
 from dbconnector.errors import ApiError, Problem
+from dbconnector.store import audit
 from dbconnector.store.database import Change
 from dbconnector.store.records import User, name_key
 from dbconnector.store.tables import users
@@ -23,6 +24,7 @@ def add_user(change: Change, values: Mapping[str, Any]) -> User:
     user = User(**{"id": change.next_id(users), **_DEFAULTS, **values})
     _check(change, user)
     change.sql.execute(users.insert().values(_row_of(user)))
+    _record(change, None, user)
     return user
 
 
@@ -36,6 +38,7 @@ def change_user(change: Change, user_id: int, values: Mapping[str, Any]) -> User
         if not any(row.enabled for row in change.sql.execute(others).all()):
             raise ApiError(Problem.LAST_OWNER)
     change.sql.execute(users.update().where(users.c.id == user_id).values(_row_of(after)))
+    _record(change, before, after)
     return after
 
 
@@ -49,6 +52,18 @@ def _check(change: Change, user: User) -> None:
     namesake = sa.select(users.c.id).where(users.c.name_key == name_key(user.username), users.c.id != user.id)
     if change.sql.execute(namesake).first():
         raise ApiError(Problem.USERNAME_TAKEN)
+
+
+def _record(change: Change, before: User | None, after: User) -> None:
+    def shown(user: User) -> dict[str, Any]:
+        keys = ("Username", "Role", "Enabled", "IPAddresses", "TTL")
+        return dict(zip(keys, (user.username, int(user.role), user.enabled, user.ip_addresses, user.ttl), strict=True))
+
+    changes = audit.differences(shown(before) if before else {}, shown(after))
+    if after.password_hash != (before.password_hash if before else ""):
+        changes["Password"] = "changed"
+    if changes:
+        audit.record(change, audit.action_on("user", before, after), changes, user=after)
 
 
 def _is_active_owner(user: User) -> bool:

@@ -1,0 +1,21 @@
+"""Times are stored as milliseconds since 1970: the one form that all three engines keep alike."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+from dbconnector.builder.moments import timestamp_text
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def now_in_milliseconds() -> int:
+    return time.time_ns() // 1_000_000
+
+
+def moment_of(milliseconds: int) -> datetime:
+    return _EPOCH + timedelta(milliseconds=milliseconds)
+
+
+def milliseconds_of(written: object) -> int:
+    moment = datetime.fromisoformat(timestamp_text(written, 3)).replace(tzinfo=UTC)
+    return (moment - _EPOCH) // timedelta(milliseconds=1)
