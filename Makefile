@@ -13,7 +13,7 @@ run: .venv/installed
 
 # Extra options for pytest go in ARGS, as in: make test ARGS="-k postgres"
 test: lint
-	@tools/install-system-packages $(DRIVERS) $(SERVERS) redis-server curl
+	@tools/install-system-packages $(DRIVERS) $(SERVERS) redis-server curl git chromium
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/installed-for-tests

@@ -4,9 +4,10 @@ import atexit
 
 from flask import Flask
 
-from dbconnector.api import admin, audit, auth, connections, discovery, execution, grants, users
+from dbconnector.api import admin, audit, auth, connections, discovery, docs, execution, grants, users
 from dbconnector.api.failures import register_error_handlers
 from dbconnector.api.middleware import Observed
+from dbconnector.api.openapi import openapi_document
 from dbconnector.observe.logs import set_up_logging
 from dbconnector.services import Services
 from dbconnector.settings import Settings
@@ -30,6 +31,9 @@ def create_app(settings: Settings | None = None) -> Flask:
     for module in (connections, grants, discovery):
         for noun in ("connections", "connection"):
             app.register_blueprint(module.blueprint, url_prefix=f"/v1/{noun}", name=f"{module.blueprint.name}_{noun}")
+    if settings.docs:
+        app.register_blueprint(docs.blueprint)
+        app.extensions["openapi"] = openapi_document(app)
     register_error_handlers(app)
     app.wsgi_app = Observed(app.wsgi_app, services)  # type: ignore[method-assign]
     atexit.register(services.close)

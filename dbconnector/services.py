@@ -14,6 +14,7 @@ from dbconnector.errors import ApiError
 from dbconnector.keys import cipher_for
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import log_request
+from dbconnector.observe.metrics import Metrics
 from dbconnector.settings import Settings
 from dbconnector.store.idempotency import HEARTBEAT_INTERVAL, PURGE_INTERVAL, Claims
 from dbconnector.store.startup import open_store
@@ -33,6 +34,7 @@ class Services:
         self.logins = Logins(settings, self.directory, self.floods)
         self.tokens = Tokens(settings)
         self.pools = Pools(settings)
+        self.metrics = Metrics()
         self.cursor_cipher = cipher_for(settings.secret_keys, "cursors")
         self.chores = Chores(
             (POLL_INTERVAL, self.directory.poll),
@@ -47,6 +49,12 @@ class Services:
 
     def report(self, event: Event) -> None:
         log_request(event, self.settings.log_format)
+        self.metrics.count(event)
+
+    def note_pools(self) -> None:
+        snapshot = self.directory.recent()
+        named = ((snapshot.connection_with(token), pool) for token, pool in self.pools.by_token().items())
+        self.metrics.note_pools({connection.name: pool for connection, pool in named if connection})
 
     def close(self) -> None:
         self.chores.stop()
@@ -63,6 +71,7 @@ class Services:
         with suppress(ApiError):
             snapshot = self.directory.recent()
             self.pools.sweep(current_config)
+            self.note_pools()
 
     def _warn(self) -> None:
         snapshot = self.directory.recent()

@@ -11,6 +11,7 @@ from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
 
 from dbconnector.errors import ApiError, Problem
+from dbconnector.lenient import read_boolean
 
 KIB = 1024
 MIB = 1024 * KIB
@@ -135,6 +136,8 @@ class Settings(Limits):
     trusted_proxies: int = _setting(_number(int, 0, 10), 0)
     client_timeout: float = _setting(_seconds, 60.0)
     log_format: str = _setting(_choice({"json": "json", "text": "text"}), "json")
+    docs: bool = _setting(read_boolean, True)
+    metrics_token: str = _setting(_key, "", secret=True)
 
     auth_token_ttl: int = _setting(_number(int, 1, 600), 180)
     refresh_token_ttl: int = _setting(_count, 900)

@@ -1,9 +1,16 @@
 """Routes for load balancers and monitors."""
 
+import hmac
+from contextlib import suppress
+
 from flask import Blueprint, Response
 
-from dbconnector.api.guards import public
+from dbconnector.access.roles import Role
+from dbconnector.api.context import services
+from dbconnector.api.guards import authenticate, bearer, public, takes
 from dbconnector.api.replies import json_reply
+from dbconnector.errors import ApiError
+from dbconnector.observe.metrics import CONTENT_TYPE
 
 blueprint = Blueprint("admin", __name__, url_prefix="/admin")
 
@@ -13,3 +20,24 @@ blueprint = Blueprint("admin", __name__, url_prefix="/admin")
 def heartbeat() -> Response:
     """Answers whenever the process serves."""
     return json_reply({})
+
+
+@blueprint.get("/ready")
+@public
+def readiness() -> Response:
+    """Answers 200 while the store does, and else 503."""
+    services().directory.fresh()
+    return json_reply({})
+
+
+@blueprint.get("/metrics")
+@public
+@takes(None, wants_bearer=True)
+def metrics() -> Response:
+    """Prometheus metrics, for an ADMIN or the scrape token."""
+    scrape_token = services().settings.metrics_token
+    if not (scrape_token and hmac.compare_digest(bearer().encode(), scrape_token.encode())):
+        authenticate(Role.ADMIN)
+    with suppress(ApiError):
+        services().note_pools()
+    return Response(services().metrics.report(), content_type=CONTENT_TYPE)

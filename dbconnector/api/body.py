@@ -30,7 +30,7 @@ def parse_body(raw: bytes, content_type: str, settings: Limits) -> dict[str, Any
     try:
         if raw.startswith(b"--") and content_type.lower().startswith("multipart/"):
             return read_multipart(raw, content_type, settings)
-        text = _decoded(raw).strip()
+        text = decoded(raw).strip()
         if not text.startswith(("{", "[", '"')) and "=" in text:
             return read_form(text, settings)
         value = parse_json(text, settings) if text else None
@@ -65,7 +65,7 @@ def check_depth(value: Any, settings: Limits) -> None:
         level = list(chain.from_iterable(members))
 
 
-def _decoded(raw: bytes) -> str:
+def decoded(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

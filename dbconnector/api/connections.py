@@ -6,12 +6,13 @@ from flask import Blueprint, Response
 
 from dbconnector.access.roles import Role
 from dbconnector.access.rules import require_grant
-from dbconnector.api.context import services
+from dbconnector.api.context import event, services
 from dbconnector.api.guards import changing, payload, query_string, requires
 from dbconnector.api.record_schemas import ConnectionChangeSchema, ConnectionPageSchema, NewConnectionSchema
 from dbconnector.api.records import connection_record, paged
 from dbconnector.api.replies import json_reply, no_content
 from dbconnector.builder.values import read_uuid
+from dbconnector.engines.probe import probe
 from dbconnector.engines.registry import check_config
 from dbconnector.errors import ApiError, Problem
 from dbconnector.store.connections import add_connection, change_connection
@@ -76,6 +77,15 @@ def update_connection(caller: User, token: str, body: dict[str, Any]) -> Respons
 def disable_connection(caller: User, token: str) -> Response:
     """Disable a connection. The record stays."""
     return _change(caller, token, {"enabled": False})
+
+
+@blueprint.post("/<token>/test")
+@requires(Role.ADMIN)
+def try_connection(caller: User, token: str) -> Response:
+    """Connect, and give the server's version and round trip, or the cause of the failure."""
+    connection = services().directory.latest().existing_connection(token)
+    event().connection = connection.name
+    return json_reply(probe(connection.config, services().settings))
 
 
 def _change(caller: User, token: str, values: dict[str, Any]) -> Response:

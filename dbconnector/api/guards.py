@@ -91,8 +91,8 @@ def payload(schema: Payload, missing: Problem = Problem.MISSING_PAYLOAD, limit: 
     return decorate
 
 
-def takes(schema: Payload, *, wants_bearer: bool = False, is_optional: bool = False) -> Decorator:
-    """Names the schema of a body that the view reads by itself."""
+def takes(schema: Payload | None, *, wants_bearer: bool = False, is_optional: bool = False) -> Decorator:
+    """Says, for the document, what a view reads by itself."""
 
     def decorate(view: View) -> View:
         vars(view).update(body_schema=schema, wants_bearer=wants_bearer, body_is_optional=is_optional)

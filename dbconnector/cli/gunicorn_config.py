@@ -1,12 +1,17 @@
 """gunicorn's settings for life behind an ALB in ECS."""
 
+import atexit
 import logging
 import os
+import shutil
+import tempfile
+from functools import cache
 from typing import Any
 
 from gunicorn.glogging import Logger
 
 from dbconnector.observe.logs import LineFormatter
+from dbconnector.observe.metrics import FOLDER_VARIABLE, forget_worker
 from dbconnector.settings import Settings
 
 
@@ -17,6 +22,7 @@ def gunicorn_settings(settings: Settings) -> dict[str, Any]:
             for handler in logging.getLogger("gunicorn.error").handlers:
                 handler.setFormatter(LineFormatter(settings.log_format))
 
+    _use_new_metrics_folder()
     return {
         "worker_class": "gthread",
         "workers": settings.workers,
@@ -33,4 +39,17 @@ def gunicorn_settings(settings: Settings) -> dict[str, Any]:
         "preload_app": True,
         "control_socket_disable": True,
         "logger_class": Lines,
+        "child_exit": lambda _server, worker: forget_worker(worker.pid),
     }
+
+
+@cache
+def _use_new_metrics_folder() -> None:
+    """A new one for each start, as files from an earlier one would be counted in."""
+    folder = os.environ[FOLDER_VARIABLE] = tempfile.mkdtemp(prefix="dbconnector-metrics-")
+    master = os.getpid()
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == master:
+            shutil.rmtree(folder, ignore_errors=True)

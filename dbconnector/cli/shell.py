@@ -1,15 +1,47 @@
-"""What all commands share: how they fail."""
+"""What all commands share: how they reach the store, take secrets, answer and fail."""
 
-from typing import Any
+import getpass
+import socket
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import IO, Any, TypeVar
 
 import click
 
 from dbconnector.errors import ApiError
-from dbconnector.settings import SettingError
+from dbconnector.formats.values import to_json, to_text
+from dbconnector.lenient import decode_text
+from dbconnector.settings import SettingError, Settings
+from dbconnector.store.database import Change, Store
+from dbconnector.store.records import Actor
+from dbconnector.store.snapshot import Snapshot, snapshot_in
+from dbconnector.store.startup import open_store
+from dbconnector.transfer.reading import BadImport
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_WANTS_JSON = "dbconnector.json"
 
 
-class BadSetting(click.ClickException):
+class Failure(click.ClickException):
+    def __init__(self, message: str, code: str) -> None:
+        super().__init__(message)
+        self._as_json = to_json({"error": message, "code": code}) if wants_json() else None
+
+    def show(self, file: IO[Any] | None = None) -> None:
+        if self._as_json:
+            click.echo(self._as_json)
+        else:
+            super().show(file)
+
+
+class BadSetting(Failure):
     exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, "bad_setting")
 
 
 class Commands(click.Group):
@@ -18,5 +50,72 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except SettingError as error:
             raise BadSetting(str(error)) from None
+        except BadImport as error:
+            raise Failure("\n  ".join(["Nothing was imported.", *error.args]), "bad_import") from None
         except ApiError as error:
-            raise click.ClickException(f"{error.message}: {error.cause}" if error.cause else error.message) from None
+            message = f"{error.message}: {error.cause}" if error.cause else error.message
+            raise Failure(message, error.problem.code) from None
+
+
+def json_option(command: F) -> F:
+    def note(context: click.Context, _option: click.Parameter, wanted: bool) -> None:
+        context.meta[_WANTS_JSON] = wanted
+
+    return click.option("--json", is_flag=True, expose_value=False, callback=note, help="Answer in JSON.")(command)
+
+
+def wants_json() -> bool:
+    return bool(click.get_current_context().meta.get(_WANTS_JSON))
+
+
+def answer(value: Any, text: str) -> None:
+    click.echo(to_json(value) if wants_json() else text)
+
+
+def answer_table(records: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:
+    rows = [list(columns), *([printable(to_text(record[column]) or "") for column in columns] for record in records)]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    answer(records, "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def secret_option(name: str, what: str) -> Callable[[F], F]:
+    help = f"Read {what} from this file, or from standard input with -. Default: ask, or read standard input."
+    return click.option(name, "secret_file", type=click.File("rb"), help=help)
+
+
+def read_secret(file: IO[bytes] | None, prompt: str, *, confirm: bool = False) -> str:
+    """Never from an argument, which other users of the machine and the shell's history would see."""
+    if file is None and sys.stdin.isatty():
+        return str(click.prompt(prompt, hide_input=True, confirmation_prompt=confirm, err=True))
+    return decode_text((file or sys.stdin.buffer).read()).removeprefix("\ufeff").rstrip("\r\n")
+
+
+def opened_store() -> tuple[Settings, Store]:
+    settings = Settings.from_environment()
+    return settings, open_store(settings)
+
+
+def operator() -> Actor:
+    try:
+        name = getpass.getuser()
+    except (KeyError, OSError):
+        name = "unknown"
+    return Actor(f"(command line: {name[:100]})", socket.gethostname()[:100])
+
+
+@contextmanager
+def changing(store: Store) -> Iterator[tuple[Change, Snapshot]]:
+    with store.change(operator()) as change:
+        yield change, snapshot_in(change.sql, store.cipher, 0)
+
+
+def found(look_up: Callable[[str], T], kind: str, name: str) -> T:
+    try:
+        return look_up(name)
+    except ApiError as error:
+        raise Failure(f"There is no {kind} {name!r}", error.problem.code) from None

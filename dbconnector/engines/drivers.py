@@ -22,6 +22,7 @@ _DRIVERS = {
         "Install MariaDB Connector/ODBC (Debian: apt install unixodbc odbc-mariadb)",
     ),
 }
+ODBC_ENGINES = tuple(_DRIVERS)
 
 
 def load_pyodbc(engine: str) -> Any:

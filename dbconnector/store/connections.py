@@ -61,7 +61,7 @@ def _record(change: Change, before: Connection | None, after: Connection) -> Non
         return {"Name": connection.name, "Description": connection.description, "Enabled": connection.enabled}
 
     changes = audit.differences(shown(before) if before else {}, shown(after))
-    old, new = (json.loads(each.config.text) if each and each.config else {} for each in (before, after))
+    old, new = (json.loads(each.config.text if each and each.config else "{}") for each in (before, after))
     # Which keys, and not their values: the trail is not encrypted.
     if keys := [key for key in new | old if old.get(key) != new.get(key)]:
         changes["ConnectionString"] = {"keys": keys}

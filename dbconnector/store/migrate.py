@@ -23,19 +23,33 @@ _LOCKS = {
 
 def migrate(store: Store, target: str = "head") -> tuple[str | None, str | None]:
     """Gives the format version before and after."""
-    config = Config()
-    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    config = _config()
     with store.transaction(writes=True, patience=_PATIENCE) as sql:
         if lock := _LOCKS.get(sql.dialect.name):
             sql.exec_driver_sql(lock)
         before = _version(sql)
-        if before is not None and before not in known:
-            raise SettingError(f"DBCONNECTOR_STORE_URL names a store of format {before}, from a later release")
         config.attributes["connection"] = sql
         command.upgrade(config, target)
         return before, _version(sql)
 
 
+def format_of(store: Store) -> str | None:
+    with store.transaction() as sql:
+        return _version(sql)
+
+
+def newest_format() -> str | None:
+    return ScriptDirectory.from_config(_config()).get_current_head()
+
+
+def _config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+    return config
+
+
 def _version(sql: sa.Connection) -> str | None:
-    return MigrationContext.configure(sql, opts={"version_table": VERSION_TABLE}).get_current_revision()
+    version = MigrationContext.configure(sql, opts={"version_table": VERSION_TABLE}).get_current_revision()
+    if version not in (None, *(each.revision for each in ScriptDirectory.from_config(_config()).walk_revisions())):
+        raise SettingError(f"DBCONNECTOR_STORE_URL names a store of format {version}, from a later release")
+    return version

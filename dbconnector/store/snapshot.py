@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import sqlalchemy as sa
+from cryptography.fernet import MultiFernet
 
 from dbconnector.errors import ApiError, Problem
 from dbconnector.store import tables
@@ -68,9 +69,12 @@ def read_snapshot(store: Store, known: Snapshot | None) -> Snapshot:
             raise ApiError(Problem.STORE_UNAVAILABLE, cause="The store's revision row is missing")
         if known is not None and known.revision == revision:
             return known
-        users = sql.execute(tables.users.select().order_by(tables.users.c.id)).all()
-        connections = sql.execute(tables.connections.select().order_by(tables.connections.c.id)).all()
-        grants = sql.execute(tables.grants.select().order_by(*tables.grants.primary_key)).all()
-    return Snapshot(
-        revision, map(user_of, users), (connection_of(row, store.cipher) for row in connections), map(grant_of, grants)
-    )
+        return snapshot_in(sql, store.cipher, revision)
+
+
+def snapshot_in(sql: sa.Connection, cipher: MultiFernet, revision: int) -> Snapshot:
+    users = sql.execute(tables.users.select().order_by(tables.users.c.id)).all()
+    connections = sql.execute(tables.connections.select().order_by(tables.connections.c.id)).all()
+    grants = sql.execute(tables.grants.select().order_by(*tables.grants.primary_key)).all()
+    opened = (connection_of(row, cipher) for row in connections)
+    return Snapshot(revision, map(user_of, users), opened, map(grant_of, grants))

@@ -6,13 +6,19 @@ import sqlalchemy as sa
 
 from dbconnector.errors import ApiError
 from dbconnector.store.clock import moment_of, now_in_milliseconds
-from dbconnector.store.database import Store
+from dbconnector.store.database import Change, Store
 from dbconnector.store.grants import is_grant
 from dbconnector.store.records import Use
 from dbconnector.store.tables import grants
 
 FLUSH_INTERVAL = 2.0
 GrantKey = tuple[int, int]
+
+
+def carry_use(change: Change, key: GrantKey, count: int, last: int | None) -> None:
+    """From an import. A count that has grown past it here stays."""
+    values = {"use_count": count} | ({"last_use": last} if last else {})
+    change.sql.execute(grants.update().where(is_grant(*key), grants.c.use_count <= count).values(values))
 
 
 class Usage:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from dbconnector.access.roles import Role
 from dbconnector.errors import ApiError, Problem
-from dbconnector.store import audit
+from dbconnector.store import audit, tables
 from dbconnector.store.database import Change
 from dbconnector.store.records import User, name_key
 from dbconnector.store.tables import users
@@ -40,6 +40,15 @@ def change_user(change: Change, user_id: int, values: Mapping[str, Any]) -> User
     change.sql.execute(users.update().where(users.c.id == user_id).values(_row_of(after)))
     _record(change, before, after)
     return after
+
+
+def renumber_user(change: Change, user: User, number: int) -> None:
+    """For one who holds no grant. Their earlier entries in the trail go with them."""
+    change.sql.execute(users.update().where(users.c.id == user.id).values(id=number))
+    change.sql.execute(tables.audit.update().where(tables.audit.c.user_id == user.id).values(user_id=number))
+    audit.record(
+        change, "user.update", audit.differences({"ID": user.id}, {"ID": number}), user=replace(user, id=number)
+    )
 
 
 def has_users(change: Change) -> bool:

@@ -1,0 +1,43 @@
+"""The OpenAPI document, and a page to try it on."""
+
+from functools import cache
+from importlib.resources import files
+
+from flask import Blueprint, Response, current_app
+
+from dbconnector.api.guards import public
+from dbconnector.api.replies import json_reply
+from dbconnector.errors import ApiError, Problem
+
+blueprint = Blueprint("docs", __name__)
+
+_OWN, _SWAGGER = files("dbconnector.api") / "page", files("flask_swagger_ui") / "dist"
+_FILES = {"page.js": _OWN, "page.css": _OWN, "swagger-ui-bundle.js": _SWAGGER, "swagger-ui.css": _SWAGGER}
+_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+
+
+@blueprint.get("/openapi.json")
+@public
+def document() -> Response:
+    return json_reply(current_app.extensions["openapi"])
+
+
+@blueprint.get("/docs")
+@public
+def page() -> Response:
+    return Response(
+        (_OWN / "index.html").read_bytes(), mimetype="text/html", headers={"Content-Security-Policy": _POLICY}
+    )
+
+
+@blueprint.get("/docs/<file>")
+@public
+def page_file(file: str) -> Response:
+    if file not in _FILES:
+        raise ApiError(Problem.UNKNOWN_ROUTE)
+    return Response(_content(file), mimetype="text/css" if file.endswith(".css") else "text/javascript")
+
+
+@cache
+def _content(file: str) -> bytes:
+    return (_FILES[file] / file).read_bytes()

@@ -1,0 +1,126 @@
+"""Makes the OpenAPI document from the routes, their guards and their marshmallow schemas."""
+
+import re
+from typing import Any
+
+from apispec import APISpec
+from apispec.ext.marshmallow import MarshmallowPlugin
+from flask import Flask
+
+from dbconnector import __version__
+from dbconnector.api.reply_schemas import ERROR, REPLIES
+from dbconnector.engines.config import DRIVERS
+
+_JSON = "application/json"
+_TEXT = {"schema": {"type": "string"}}
+_DESCRIPTION = (
+    "A SQL-over-REST proxy. These are the tidy forms: the service also takes form bodies, keys in any letter "
+    "case, and numbers, lists and objects as strings. Each route under `/v1/connections` also answers under "
+    "`/v1/connection`."
+)
+_PATH_PARAMETERS = {
+    "driver": ("The dialect that the caller speaks", {"type": "string", "enum": list(DRIVERS), "default": "mssql"}),
+    "token": ("A connToken", {"type": "string"}),
+    "user": ("An ID or a username", {"type": "string"}),
+    "name": ("A name", {"type": "string"}),
+}
+_FAILURES = {
+    400: "The request, or the database, says no",
+    401: "The token is missing, expired or bad, or the user is disabled",
+    403: "The role, address or grant does not allow it. The cause is in the log",
+    404: "No such route",
+    409: "A request with this Idempotency-Key is running, or its outcome is unknown",
+    413: "The body is too large",
+    422: "This Idempotency-Key was used with another body",
+    429: "Flooding, where the setting asks for this status",
+    503: "A database or the store cannot be reached",
+    504: "The statement ran past its time limit",
+}
+_TOKEN = {"token": "45826BE6-1E29-CC64-B49E-550B9610C2EA"}
+_TABLE = {**_TOKEN, "table": "testTable"}
+# Each works against the demo, but for exec, as SQLite has no procedures.
+_EXAMPLES = {
+    "log_in": {"username": "devuser", "password": "Boston2021"},
+    "create_user": {"username": "website", "password": "choose-a-long-one", "role": 1},
+    "update_user": {"ttl": "3m"},
+    "create_connection": {"name": "scratch", "connectionString": {"driver": "sqlite", "database": "scratch.db"}},
+    "update_connection": {"description": "For trying things"},
+    "grant": {},
+    "select": {**_TABLE, "filter": [{"Age:gte": 18}], "sort": ["Name"], "limit": 5},
+    "insert": {**_TABLE, "fields": ["Name", "Age"], "values": [["Ines Park", 40]]},
+    "upsert": {**_TABLE, "rows": [{"ID": 1, "Age": 35}]},
+    "update": {**_TABLE, "filter": [{"ID": 1}], "values": {"Age": 35}},
+    "delete": {**_TABLE, "filter": [{"Name": "Ines Park"}]},
+    "query": {**_TOKEN, "statement": "SELECT TOP 3 Name FROM testTable WHERE Age > {age}", "args": {"age": 30}},
+    "exec": {**_TOKEN, "procname": "dbo.next_number", "params": {"step": 1}, "output": {"number": "number"}},
+    "batch": {**_TOKEN, "operations": [{"op": "select", "table": "testTable", "filter": [{"ID": 1}]}]},
+}
+
+
+def openapi_document(app: Flask) -> dict[str, Any]:
+    spec = APISpec("DBConnector", __version__, "3.1.0", [MarshmallowPlugin()], info={"description": _DESCRIPTION})
+    spec.components.security_scheme("authToken", {"type": "http", "scheme": "bearer", "bearerFormat": "JWT"})
+    rules = [rule for rule in app.url_map.iter_rules() if not re.match(r"docs\.|\w+_connection\.", rule.endpoint)]
+    # In the order in which a newcomer needs them.
+    order = ["auth", "execution", "discovery", "users", "connections", "grants", "audit", "admin"]
+    for rule in sorted(rules, key=lambda rule: order.index(_tag_of(rule.endpoint))):
+        (method,) = set(rule.methods or ()) - {"HEAD"}
+        path = re.sub(r"<(?:\w+:)?(\w+)>", r"{\1}", rule.rule)
+        operation = _operation(rule.endpoint, app.view_functions[rule.endpoint], re.findall(r"{(\w+)}", path))
+        spec.path(path, operations={method.lower(): operation})
+    return spec.to_dict()
+
+
+def _tag_of(endpoint: str) -> str:
+    return endpoint.partition(".")[0].removesuffix("_connections")
+
+
+def _operation(endpoint: str, view: object, path_names: list[str]) -> dict[str, Any]:
+    name, tag, marks = endpoint.partition(".")[2], _tag_of(endpoint), vars(view)
+    parameters: list[dict[str, Any]] = [
+        {"in": "path", "name": each, "description": _PATH_PARAMETERS[each][0], "schema": _PATH_PARAMETERS[each][1]}
+        for each in path_names
+    ]
+    if "query_schema" in marks:
+        parameters.append({"in": "query", "schema": marks["query_schema"]})
+    takes_key = tag == "execution" and name != "select"
+    if takes_key:
+        parameters.append({"in": "header", "name": "Idempotency-Key", "description": "Makes a retry safe", **_TEXT})
+    operation: dict[str, Any] = {
+        "operationId": name,
+        "tags": [tag],
+        "summary": view.__doc__,
+        "description": f"Needs the role {marks['role'].name} or a higher one." if marks["role"] else "",
+        "security": [{"authToken": []}] if marks["role"] or marks.get("wants_bearer") else [],
+        "parameters": parameters,
+        "responses": _responses(name, takes_key),
+    }
+    if marks.get("body_schema"):
+        content = {"schema": marks["body_schema"]} | ({"example": _EXAMPLES[name]} if name in _EXAMPLES else {})
+        operation["requestBody"] = {"required": not marks["body_is_optional"], "content": {_JSON: content}}
+    return operation
+
+
+def _responses(name: str, takes_key: bool) -> dict[int, Any]:
+    if name == "heartbeat":
+        return {200: {"description": "Serving", "content": {_JSON: {"schema": REPLIES[name][1]}}}}
+    status, shape = REPLIES[name]
+    header = {"X-Error-Code": {"description": "A stable code for the error", **_TEXT}}
+    responses: dict[int, Any] = {
+        200: {"description": 'Flooding: `{"error": "No Data"}`', "content": {_JSON: {"schema": ERROR}}},
+        **{
+            code: {"description": text, "headers": header, "content": {_JSON: {"schema": ERROR if code != 403 else {}}}}
+            for code, text in _FAILURES.items()
+            if takes_key or code not in (409, 422)
+        },
+    }
+    if status != 200:
+        responses[status] = {"description": "Done"} | ({"content": {_JSON: {"schema": shape}}} if shape else {})
+        return dict(sorted(responses.items()))
+    content: dict[str, Any] = {_JSON: {"schema": {"anyOf": [shape, ERROR]} if shape else ERROR}}
+    others = (
+        ("text/plain",) if name == "metrics" else ("text/csv", "application/x-ndjson") * (name in ("select", "query"))
+    )
+    responses[200] = {"description": "The reply, or the error `No Data` when flooding", "content": content}
+    content.update(dict.fromkeys(others, _TEXT))
+    return responses

@@ -1,0 +1,123 @@
+"""Checks of what the service depends on, each with what to do if it fails."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import click
+import redis
+
+from dbconnector.access.roles import Role
+from dbconnector.cli.shell import answer, json_option, printable
+from dbconnector.engines.drivers import ODBC_ENGINES, find_driver
+from dbconnector.engines.probe import probe
+from dbconnector.errors import ApiError, Problem
+from dbconnector.settings import SettingError, Settings
+from dbconnector.store.database import Store
+from dbconnector.store.migrate import format_of, newest_format
+from dbconnector.store.records import Connection
+from dbconnector.store.snapshot import Snapshot, read_snapshot
+
+_PATCH = "Mend the connection string with PATCH /v1/connections/:token"
+_ADVICE = {
+    Problem.DATABASE_LOGIN_FAILED: f"Check its user, password and database. {_PATCH}",
+    Problem.CERTIFICATE_REJECTED: "Put its authority in DBCONNECTOR_CA_FILE, or set trustServerCertificate",
+    Problem.DRIVER_MISSING: "Install the driver",
+    Problem.INVALID_CONNECTION_STRING: _PATCH,
+    Problem.CONNECTION_SEALED: "Put the key that it was stored under in DBCONNECTOR_OLD_SECRET_KEYS",
+    Problem.DATABASE_REFUSED: _PATCH,
+}
+_UNREACHABLE = "Check its host and port, that the server is up, and that firewalls and security groups let this task in"
+
+
+@dataclass(frozen=True)
+class Check:
+    subject: str
+    status: Literal["ok", "warning", "failed"]
+    detail: str
+    advice: str | None = None
+
+
+@click.command()
+@json_option
+def doctor() -> None:
+    """Check the drivers, the store, Redis and each connection. Changes nothing."""
+    settings = Settings.from_environment()
+    store_checks, snapshot = _check_store(settings)
+    enabled = [each for each in snapshot.connections.values() if each.enabled] if snapshot else []
+    used = {each.config.driver for each in enabled if each.config}
+    drivers = [_check_driver(engine, settings, is_used=engine in used) for engine in ODBC_ENGINES]
+    report([*drivers, *store_checks, _check_redis(settings), *check_connections(enabled, settings)])
+
+
+def report(checks: Sequence[Check]) -> None:
+    lines = [
+        printable(f"{check.status:8}{check.subject}: {check.detail}")
+        + (f"\n        {check.advice}" if check.advice else "")
+        for check in checks
+    ]
+    answer([asdict(check) for check in checks], "\n".join(lines) or "There are no connections")
+    sys.exit(1 if any(check.status == "failed" for check in checks) else 0)
+
+
+def check_connections(connections: Iterable[Connection], settings: Settings) -> list[Check]:
+    def check(connection: Connection) -> Check:
+        subject = f"connection {connection.name}"
+        try:
+            found = probe(connection.config, settings)
+        except ApiError as error:
+            return Check(subject, "failed", error.message, _ADVICE.get(error.problem, _UNREACHABLE))
+        return Check(subject, "ok", f"{found['roundTripMs']} ms to {found['version']}")
+
+    with ThreadPoolExecutor(8) as threads:
+        return list(threads.map(check, connections))
+
+
+def _check_driver(engine: str, settings: Settings, *, is_used: bool) -> Check:
+    try:
+        return Check(f"driver {engine}", "ok", find_driver(engine, settings))
+    except ApiError as error:
+        detail, _, advice = error.message.partition(". ")
+        return Check(f"driver {engine}", "failed" if is_used else "warning", detail, advice)
+
+
+def _check_store(settings: Settings) -> tuple[list[Check], Snapshot | None]:
+    first_start = "Run dbconnector migrate, or start the service"
+    try:
+        store = Store(settings)
+        if store.file and not store.file.exists():
+            return [Check("store", "failed", f"{store.file} does not exist", first_start)], None
+        if (version := format_of(store)) != newest_format():
+            return [
+                Check("store", "failed", f"its format is {version or 'none'}, not {newest_format()}", first_start)
+            ], None
+        snapshot = read_snapshot(store, None)
+    except ApiError as error:
+        advice = "Check DBCONNECTOR_STORE_URL, and that its server is up and lets this task in"
+        return [Check("store", "failed", error.cause or error.message, advice)], None
+    except SettingError as error:
+        return [Check("store", "failed", str(error), "Upgrade this task")], None
+    counts = f"{len(snapshot.users)} users, {len(snapshot.connections)} connections, {len(snapshot.grants)} grants"
+    checks = [Check("store", "ok", f"{store.url.get_backend_name()}, format {version}, {counts}")]
+    able = [user for user in snapshot.users.values() if user.enabled and user.password_hash]
+    if not any(user.role == Role.OWNER for user in able):
+        checks.append(Check("users", "failed", "no OWNER can log in", "Run dbconnector users add NAME --role OWNER"))
+    if waiting := [user.username for user in snapshot.users.values() if user.enabled and not user.password_hash]:
+        checks.append(
+            Check("users", "warning", f"no password: {', '.join(waiting)}", "Run dbconnector users set-password")
+        )
+    return checks, snapshot
+
+
+def _check_redis(settings: Settings) -> Check:
+    if settings.rate_limit_storage == "memory://":
+        advice = "With several workers or tasks, set DBCONNECTOR_RATE_LIMIT_STORAGE to a Redis URL"
+        return Check("redis", "warning", "not set, so flood limits count per worker", advice)
+    try:
+        redis.Redis.from_url(settings.rate_limit_storage, socket_timeout=3, socket_connect_timeout=3).ping()
+    except (redis.RedisError, ValueError) as error:
+        advice = "Check DBCONNECTOR_RATE_LIMIT_STORAGE, and that Redis is up and lets this task in"
+        return Check("redis", "failed", str(error), advice)
+    return Check("redis", "ok", "it answers")

@@ -1,0 +1,102 @@
+"""Commands for connections and grants."""
+
+from typing import IO, Any
+
+import click
+
+from dbconnector.api.body import parse_body
+from dbconnector.api.record_schemas import NewConnectionSchema
+from dbconnector.api.records import connection_record
+from dbconnector.api.scope_schema import ScopeSchema
+from dbconnector.cli.checks import check_connections, report
+from dbconnector.cli.shell import (
+    Failure,
+    answer,
+    answer_table,
+    changing,
+    found,
+    json_option,
+    opened_store,
+    read_secret,
+    secret_option,
+)
+from dbconnector.engines.registry import check_config
+from dbconnector.store.connections import add_connection
+from dbconnector.store.grants import add_grant, revoke_grant
+from dbconnector.store.snapshot import read_snapshot
+
+
+@click.group()
+def connections() -> None:
+    """Add, list and test connections. CONNECTION is a name or a connToken."""
+
+
+@connections.command()
+@click.argument("name")
+@click.option("--description", help="Free text.")
+@click.option("--token", help="A connToken that callers hold already. Default: a new one.")
+@secret_option("--file", "the connection string")
+@json_option
+def add(secret_file: IO[bytes] | None, **keys: Any) -> None:
+    """Add a connection, from JSON, Key=value pairs or a URL."""
+    settings, store = opened_store()
+    values = NewConnectionSchema().read({**keys, "connectionString": read_secret(secret_file, "Connection string")})
+    check_config(values["config"], settings)
+    with changing(store) as (change, _):
+        connection = add_connection(change, values)
+    answer(connection_record(connection), f"Added {connection.name} with the connToken {connection.token}")
+
+
+@connections.command("list")
+@click.option("--all", "with_disabled", is_flag=True, help="Add the disabled ones.")
+@json_option
+def list_connections(with_disabled: bool) -> None:
+    """List the connections."""
+    listed = read_snapshot(opened_store()[1], None).connections.values()
+    records = [connection_record(each) for each in listed if each.enabled or with_disabled]
+    answer_table(records, ["ID", "Token", "Name", "Enabled", "ConnectionString"])
+
+
+@connections.command()
+@click.argument("names", metavar="[CONNECTION]...", nargs=-1)
+@json_option
+def test(names: tuple[str, ...]) -> None:
+    """Connect to the named connections, or to all enabled ones."""
+    settings, store = opened_store()
+    snapshot = read_snapshot(store, None)
+    named = [found(snapshot.connection_called, "connection", name) for name in names]
+    report(check_connections(named or [each for each in snapshot.connections.values() if each.enabled], settings))
+
+
+@click.command()
+@click.argument("connection")
+@click.argument("user")
+@click.option("--scope", "scope_file", type=click.File("rb"), help="A JSON file that narrows the grant.")
+@json_option
+def grant(connection: str, user: str, scope_file: IO[bytes] | None) -> None:
+    """Grant a connection to a user."""
+    settings, store = opened_store()
+    scope = ScopeSchema().read(parse_body(scope_file.read(), "", settings)) if scope_file else None
+    if scope_file and scope is None:
+        raise Failure("The scope file is empty. Leave --scope out to grant the whole connection", "missing_payload")
+    with changing(store) as (change, snapshot):
+        granted = found(snapshot.connection_called, "connection", connection)
+        holder = found(snapshot.existing_user, "user", user)
+        add_grant(change, holder, granted, scope)
+    text = f"Granted {'part of ' if scope else ''}{granted.name} to {holder.username}"
+    answer({"userid": holder.id, "connid": granted.id, "Scope": scope and scope.document}, text)
+
+
+@click.command()
+@click.argument("connection")
+@click.argument("user")
+@json_option
+def revoke(connection: str, user: str) -> None:
+    """Take a connection from a user."""
+    with changing(opened_store()[1]) as (change, snapshot):
+        granted = found(snapshot.connection_called, "connection", connection)
+        holder = found(snapshot.existing_user, "user", user)
+        if (holder.id, granted.id) not in snapshot.grants:
+            raise Failure(f"{holder.username} holds no grant of {granted.name}", "not_found")
+        revoke_grant(change, holder, granted)
+    answer({"userid": holder.id, "connid": granted.id}, f"Revoked {granted.name} from {holder.username}")

@@ -1,0 +1,106 @@
+"""Commands for the store as a whole."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import IO
+
+import click
+import orjson
+
+from dbconnector.cli.shell import BadSetting, Failure, answer, json_option, opened_store, operator, printable
+from dbconnector.formats.values import to_json
+from dbconnector.settings import Settings
+from dbconnector.store.database import Store
+from dbconnector.store.migrate import migrate as migrate_store
+from dbconnector.store.rotation import reseal
+from dbconnector.store.startup import open_store
+from dbconnector.transfer.applying import Report, apply
+from dbconnector.transfer.export import export_document
+from dbconnector.transfer.reading import read_files
+
+_KINDS = ("users", "connections", "grants")
+
+
+@click.command()
+@json_option
+def migrate() -> None:
+    """Bring the store to this release's format. A start does so too."""
+    before, after = migrate_store(Store(Settings.from_environment()))
+    text = f"Migrated the store from format {before or 'none'} to {after}"
+    answer({"from": before, "to": after}, f"The store is at format {after} already" if before == after else text)
+
+
+@click.command("rotate-key")
+@json_option
+def rotate_key() -> None:
+    """Encrypt the store again under DBCONNECTOR_SECRET_KEY.
+
+    \b
+    With no downtime:
+    1. Deploy with the new key in DBCONNECTOR_OLD_SECRET_KEYS, so that all tasks can read it.
+    2. Deploy with the two keys swapped.
+    3. Run this command with the settings of step 2.
+    4. Once the last refresh token of the old key has expired, deploy without that key.
+    """
+    settings, store = opened_store()
+    if not settings.old_secret_keys:
+        raise BadSetting("DBCONNECTOR_OLD_SECRET_KEYS is not set, so there is nothing to rotate. See --help")
+    counts = reseal(store, operator())
+    answer(
+        counts, f"Encrypted {counts['connections']} connections and {counts['replies']} kept replies under the new key"
+    )
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path), default="-")
+@json_option
+def export(file: Path) -> None:
+    """Write users, connections and grants to a new FILE, or to standard output.
+
+    It holds password hashes, and the connections' passwords in the clear.
+    """
+    document = export_document(opened_store()[1])
+    lines = {key: [orjson.Fragment(to_json(each)) for each in document[key]] for key in _KINDS}
+    text = orjson.dumps(document | lines, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+    if str(file) == "-":
+        click.echo(text, nl=False)
+        return
+    try:
+        with open(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as output:
+            output.write(text)
+    except OSError as error:
+        raise Failure(f"Cannot write {file}: {error.strerror}", "bad_file") from None
+    counts = {kind: len(document[kind]) for kind in _KINDS}
+    answer(counts, f"Wrote {_listed(counts)} to {file}. It holds secrets")
+
+
+@click.command("import")
+@click.argument("files", type=click.File("rb"), nargs=-1, required=True)
+@click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")
+@json_option
+def import_files(files: tuple[IO[bytes], ...], dry_run: bool) -> None:
+    """Read an export, or the JSON arrays of the old service's list routes. All or nothing."""
+    settings = Settings.from_environment()
+    incoming = read_files((getattr(file, "name", "-"), file.read()) for file in files)
+    # The files bring their own OWNER.
+    store = open_store(replace(settings, owner_username="", owner_password=""))
+    report = apply(store, incoming, operator(), settings.bcrypt_rounds, dry_run=dry_run)
+    counts = {name: {kind: getattr(report, name)[kind] for kind in _KINDS} for name in ("added", "updated")}
+    answer({"dry_run": dry_run, **vars(report), **counts}, "\n".join(map(printable, _lines_of(report, dry_run))))
+
+
+def _lines_of(report: Report, dry_run: bool) -> list[str]:
+    lines = ["A dry run: nothing was changed."] if dry_run else []
+    lines += [f"Added: {_listed(report.added)}", f"Updated: {_listed(report.updated)}", *report.notes]
+    if report.users_to_reset:
+        lines += ["These users have no password. Run dbconnector users set-password for each:"]
+        lines += [f"  {name}" for name in report.users_to_reset]
+    if report.connections_without_password:
+        lines += ["These connections came with a masked password. PATCH each with its connection string:"]
+        lines += [f"  {name}" for name in report.connections_without_password]
+    return lines
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{counts.get(kind, 0)} {kind}" for kind in _KINDS)

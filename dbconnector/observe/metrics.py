@@ -1,0 +1,72 @@
+"""Prometheus metrics. Under gunicorn they live in files, so that any worker can report for all."""
+
+import os
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from dbconnector.engines.pool import Pool
+from dbconnector.observe.event import Event
+
+FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_METHODS = ("GET", "POST", "PATCH", "DELETE", "HEAD")
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        # The library chooses between memory and files when it is imported, which must be after the folder is set.
+        from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+        self._registry = CollectorRegistry()
+        common: dict[str, Any] = {"namespace": "dbconnector", "registry": self._registry}
+        requests = Counter("requests", "Requests answered", ["route", "method", "status"], **common)
+        errors = Counter("errors", "Requests that failed, by error code", ["code"], **common)
+        latency = Histogram("request_seconds", "Time to the reply's last byte", ["route"], buckets=_SECONDS, **common)
+        waits = Histogram("pool_wait_seconds", "Waits for a pool", ["connection"], buckets=_SECONDS, **common)
+        # Finding a metric by its labels costs more than counting in it.
+        self._requests, self._errors = cache(requests.labels), cache(errors.labels)
+        self._latency, self._waits = cache(latency.labels), cache(waits.labels)
+        self._sessions = Gauge(
+            "pool_connections",
+            "in_use, idle, and the limit",
+            ["connection", "state"],
+            multiprocess_mode="livesum",
+            **common,
+        )
+        self._reported: set[str] = set()
+
+    def count(self, event: Event) -> None:
+        route = event.route or "none"
+        self._requests(route, event.method if event.method in _METHODS else "other", event.status).inc()
+        self._latency(route).observe(event.seconds)
+        if event.outcome != "ok":
+            self._errors(event.outcome).inc()
+        if event.connection and event.tally.pool_seconds:
+            self._waits(event.connection).observe(event.tally.pool_seconds)
+
+    def note_pools(self, pools: Mapping[str, Pool]) -> None:
+        """By the connection's name."""
+        for name in self._reported | pools.keys():
+            pool = pools.get(name)
+            numbers = (pool.in_use, pool.idle, pool.size) if pool else (0, 0, 0)
+            for state, number in zip(("in_use", "idle", "limit"), numbers, strict=True):
+                self._sessions.labels(name, state).set(number)
+        self._reported = set(pools)
+
+    def report(self) -> bytes:
+        from prometheus_client import CollectorRegistry, generate_latest, multiprocess
+
+        registry = self._registry
+        if os.environ.get(FOLDER_VARIABLE):
+            registry = CollectorRegistry()
+            multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+        return generate_latest(registry)
+
+
+def forget_worker(process_id: int) -> None:
+    """Its counts stay, and its pools go."""
+    from prometheus_client import multiprocess
+
+    multiprocess.mark_process_dead(process_id)  # type: ignore[no-untyped-call]

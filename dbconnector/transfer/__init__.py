@@ -1,0 +1,1 @@
+"""Export and import of users, connections and grants."""

@@ -1,0 +1,133 @@
+"""Puts what was read into the store, all or nothing."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from dbconnector.access.passwords import with_hashed_password
+from dbconnector.errors import ApiError
+from dbconnector.store.connections import add_connection, change_connection
+from dbconnector.store.database import Change, Store
+from dbconnector.store.grants import add_grant
+from dbconnector.store.records import Actor, name_key
+from dbconnector.store.snapshot import Snapshot, snapshot_in
+from dbconnector.store.usage import carry_use
+from dbconnector.store.users import add_user, change_user, renumber_user
+from dbconnector.transfer.reading import BadImport, Incoming
+
+_PATIENCE = 600
+_QUICKEST_ROUNDS = 4
+
+
+@dataclass
+class Report:
+    added: Counter[str] = field(default_factory=Counter)
+    updated: Counter[str] = field(default_factory=Counter)
+    users_to_reset: list[str] = field(default_factory=list)
+    connections_without_password: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class _DryRun(Exception):
+    """Leaves the transaction without a commit."""
+
+
+def apply(store: Store, incoming: Incoming, actor: Actor, rounds: int, *, dry_run: bool) -> Report:
+    # Ahead of the transaction, which holds up every other change.
+    rounds = _QUICKEST_ROUNDS if dry_run else rounds
+    incoming = replace(
+        incoming, users={key: with_hashed_password(each, rounds) for key, each in incoming.users.items()}
+    )
+    with suppress(_DryRun), store.change(actor, _PATIENCE) as change:
+        report = _Import(change, incoming).run()
+        if dry_run:
+            raise _DryRun
+    return report
+
+
+class _Import:
+    def __init__(self, change: Change, incoming: Incoming) -> None:
+        self._change = change
+        self._incoming = incoming
+        self._report = Report()
+        self._problems: list[str] = []
+
+    def run(self) -> Report:
+        incoming, report = self._incoming, self._report
+        self._make_room_for_users(self._snapshot())
+        before = self._snapshot()
+        # Owners first, so that the store is never left without one on the way.
+        for number, values in sorted(incoming.users.items(), key=lambda each: -each[1].get("role", 0)):
+            self._attempt(f"user {values['username']}", self._put_user, before, number, values)
+        for number, values in incoming.connections.items():
+            self._attempt(f"connection {values['name']}", self._put_connection, before, number, values)
+        after = self._snapshot()
+        for pair, values in incoming.grants.items() if not self._problems else ():
+            self._attempt(f"grant of connection {pair[1]} to user {pair[0]}", self._put_grant, after, pair, values)
+        if self._problems:
+            raise BadImport(*self._problems)
+        report.users_to_reset = [
+            after.users[each].username for each in incoming.users if not after.users[each].password_hash
+        ]
+        return report
+
+    def _attempt(self, subject: str, put: Any, *arguments: Any) -> None:
+        try:
+            put(*arguments)
+        except (ApiError, ValueError) as error:
+            self._problems.append(f"{subject}: {error}")
+
+    def _make_room_for_users(self, snapshot: Snapshot) -> None:
+        """A store that has only been started holds its first OWNER as number 1, which an import usually wants."""
+        if len(snapshot.users) != 1 or snapshot.grants:
+            return
+        (owner,), users = snapshot.users.values(), self._incoming.users
+        same = (number for number, each in users.items() if name_key(each["username"]) == name_key(owner.username))
+        number = next(same, max(users) + 1 if owner.id in users else owner.id)
+        if number != owner.id:
+            renumber_user(self._change, owner, number)
+            self._report.notes.append(f"The user {owner.username} now has the ID {number}")
+
+    def _put_user(self, snapshot: Snapshot, number: int, values: dict[str, Any]) -> None:
+        holder = snapshot.users.get(number)
+        if holder is None:
+            add_user(self._change, {**values, "id": number})
+        elif name_key(holder.username) == name_key(values["username"]):
+            change_user(self._change, number, values)
+        else:
+            raise ValueError(f"its ID {number} belongs to {holder.username} in this store")
+        (self._report.updated if holder else self._report.added)["users"] += 1
+
+    def _put_connection(self, snapshot: Snapshot, number: int, values: dict[str, Any]) -> None:
+        holder, is_masked = snapshot.connections.get(number), values["name"] in self._incoming.masked
+        if holder is None:
+            holder_now = add_connection(self._change, {**values, "id": number})
+        elif holder.token == values["token"]:
+            # A mask must not wipe out a password that has been set since an earlier import.
+            kept = {key: each for key, each in values.items() if not (is_masked and key == "config")}
+            holder_now = change_connection(self._change, number, kept)
+        else:
+            raise ValueError(f"its ID {number} belongs to {holder.name} in this store")
+        if is_masked and holder_now.config and not holder_now.config.password:
+            self._report.connections_without_password.append(holder_now.name)
+        (self._report.updated if holder else self._report.added)["connections"] += 1
+
+    def _put_grant(self, snapshot: Snapshot, pair: tuple[int, int], values: dict[str, Any]) -> None:
+        user, connection = snapshot.users.get(pair[0]), snapshot.connections.get(pair[1])
+        if user and connection is None and not values["enabled"]:
+            self._report.notes.append(f"Left out {user.username}'s grant of the disabled connection {pair[1]}")
+            return
+        if user is None or connection is None:
+            raise ValueError(f"that {'connection' if user else 'user'} is neither in the files nor in the store")
+        is_same_user = name_key(str(values["username"] or user.username)) == name_key(user.username)
+        if not is_same_user or str(values["token"] or connection.token).upper() != connection.token:
+            raise ValueError("its Username or Token does not go with those IDs")
+        existing = snapshot.grants.get(pair)
+        # A record without a Scope never widens a grant that has been narrowed here.
+        add_grant(self._change, user, connection, values["scope"] or (existing.scope if existing else None))
+        carry_use(self._change, pair, values["count"], values["last_use"])
+        (self._report.updated if existing else self._report.added)["grants"] += 1
+
+    def _snapshot(self) -> Snapshot:
+        return snapshot_in(self._change.sql, self._change.cipher, 0)

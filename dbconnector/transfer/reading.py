@@ -1,0 +1,131 @@
+"""Reads import files: an export, or the arrays that the old service's list routes give."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dbconnector.api.body import decoded
+from dbconnector.api.fields import read_object
+from dbconnector.api.record_schemas import NewConnectionSchema, UserChangeSchema
+from dbconnector.api.scope_schema import ScopeSchema
+from dbconnector.engines.config import MASK, read_config
+from dbconnector.errors import ApiError
+from dbconnector.lenient import read_boolean, read_integer, read_json
+from dbconnector.store.clock import milliseconds_of
+from dbconnector.transfer.export import FORMAT
+
+_OWN_HASH = re.compile(r"\$2b\$\d\d\$[./A-Za-z0-9]{53}")
+# A mask, or some other system's hash. Taken for the password, it would let whoever has the file log in.
+_NOT_A_PASSWORD = re.compile(r"\*+|\$\w+\$.+|(0x)?[0-9a-fA-F]{32,}|[A-Za-z0-9+/]{40,}={0,2}")
+
+
+class BadImport(Exception):
+    """Holds one line for each thing that is wrong."""
+
+
+@dataclass
+class Incoming:
+    """Values for the store's own functions. A user may have a `password` still to be hashed."""
+
+    users: dict[int, dict[str, Any]] = field(default_factory=dict)
+    connections: dict[int, dict[str, Any]] = field(default_factory=dict)
+    grants: dict[tuple[int, int], dict[str, Any]] = field(default_factory=dict)
+    # The names of connections whose password came as the mask.
+    masked: list[str] = field(default_factory=list)
+
+
+def read_files(contents: Iterable[tuple[str, bytes]]) -> Incoming:
+    incoming, problems = Incoming(), []
+    for name, raw in contents:
+        try:
+            records = _records_in(read_json(decoded(raw).strip()))
+        except ValueError as error:
+            problems.append(f"{name}: {error}")
+            continue
+        for position, record in enumerate(records, 1):
+            keys = {key.lower(): value for key, value in record.items()}
+            try:
+                _reader_for(keys)(incoming, keys)
+            except (ApiError, ValueError) as error:
+                label = keys.get("name") or keys.get("username")
+                problems.append(f"{name}, record {position}{f' ({label})' if label else ''}: {error}")
+    if problems:
+        raise BadImport(*problems)
+    return incoming
+
+
+def _records_in(document: Any) -> list[dict[str, Any]]:
+    if isinstance(document, dict) and document.keys() & {"users", "connections", "grants"}:
+        if document.get("format", FORMAT) != FORMAT:
+            raise ValueError(f"its format is {document['format']}, and this release reads {FORMAT}")
+        parts = [document.get(key, []) for key in ("users", "connections", "grants")]
+        document = [each for part in parts for each in (part if isinstance(part, list) else [None])]
+    if not (isinstance(document, list) and all(isinstance(each, dict) for each in document)):
+        raise ValueError("it is neither an export nor an array of records")
+    return document
+
+
+def _reader_for(keys: Mapping[str, Any]) -> Callable[[Incoming, dict[str, Any]], None]:
+    if "userid" in keys and "connid" in keys:
+        return _read_grant
+    if "token" in keys or "connectionstring" in keys:
+        return _read_connection
+    if "username" in keys:
+        return _read_user
+    raise ValueError("it is no user, connection or grant")
+
+
+def _read_user(incoming: Incoming, keys: dict[str, Any]) -> None:
+    password, own_hash = keys.pop("password", None), keys.get("passwordhash")
+    is_usable = isinstance(password, str) and not _NOT_A_PASSWORD.fullmatch(password)
+    values = UserChangeSchema().read({**keys, "password": password if is_usable else None})
+    if "username" not in values:
+        raise ValueError("its Username is blank")
+    if own_hash:
+        if not (isinstance(own_hash, str) and _OWN_HASH.fullmatch(own_hash)):
+            raise ValueError("its PasswordHash is not from an export")
+        values["password_hash"] = own_hash
+    _add(incoming.users, _number(keys, "ID"), values)
+
+
+def _read_connection(incoming: Incoming, keys: dict[str, Any]) -> None:
+    values = NewConnectionSchema().read(keys)
+    if "token" not in values:
+        raise ValueError("its Token is missing")
+    if values["config"].password == MASK:
+        incoming.masked.append(values["name"])
+        values["config"] = read_config(
+            {key: each for key, each in json.loads(values["config"].text).items() if each != MASK}
+        )
+    _add(incoming.connections, _number(keys, "ID"), values)
+
+
+def _read_grant(incoming: Incoming, keys: dict[str, Any]) -> None:
+    scope = keys.get("scope")
+    values = {
+        "username": keys.get("username"),
+        "token": keys.get("token"),
+        "enabled": keys.get("enabled") is None or read_boolean(keys["enabled"]),
+        "count": _number(keys, "Count", 0, 2**62) if keys.get("count") is not None else 0,
+        "last_use": milliseconds_of(keys["lastuse"]) if keys.get("lastuse") else None,
+        # Even an empty one narrows.
+        "scope": None if scope is None else ScopeSchema().read(read_object(scope) or {"tables": {}}),
+    }
+    # A grant stands in its user's list and in its connection's.
+    incoming.grants[_number(keys, "userid"), _number(keys, "connid")] = values
+
+
+def _add(records: dict[int, dict[str, Any]], number: int, values: dict[str, Any]) -> None:
+    if records.setdefault(number, values) != values:
+        raise ValueError(f"another record has the ID {number}")
+
+
+def _number(keys: Mapping[str, Any], key: str, lowest: int = 1, highest: int = 2**30) -> int:
+    try:
+        if lowest <= (number := read_integer(keys.get(key.lower()))) <= highest:
+            return number
+    except ValueError:
+        pass
+    raise ValueError(f"its {key} must be a whole number from {lowest} to {highest}")
