@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from functools import cached_property
 from pathlib import Path
@@ -36,6 +37,8 @@ def environment_for(folder, **settings):
 
 
 class Service:
+    program = (sys.executable, "-m", "dbconnector")
+
     def __init__(self, folder, **settings):
         self.folder = Path(folder)
         self.environment = environment_for(self.folder, **settings)
@@ -51,8 +54,10 @@ class Service:
         self.stop()
 
     def launch(self):
-        command = [sys.executable, "-m", "dbconnector", "serve", "--host", "127.0.0.1", "--port", self.port]
-        self.process = spawn(command, self.log, env=self.environment, cwd=self.folder)
+        self.process = spawn([*self.program, *self.arguments()], self.log, env=self.environment, cwd=self.folder)
+
+    def arguments(self):
+        return ["serve", "--host", "127.0.0.1", "--port", self.port]
 
     def await_start(self):
         wait_until(lambda: self.process.poll() is not None or self._answers(), 60, "the service to start")
@@ -84,3 +89,16 @@ class Service:
             return Client(self.url).get("/admin/ok", timeout=5).status_code == 200
         except requests.RequestException:
             return False
+
+
+class Demo(Service):
+    def __init__(self, folder, **settings):
+        super().__init__(folder, **{"workers": None, **settings})
+
+    def arguments(self):
+        return ["demo", "--port", self.port, "--dir", self.folder]
+
+    @cached_property
+    def owner(self):
+        printed = wait_until(lambda: re.search(r"as owner with the password (\S+)", self.log.read_text()))
+        return Client(self.url, OWNER, printed[1])
