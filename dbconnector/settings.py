@@ -159,7 +159,7 @@ class Settings(Limits):
     pool_size: int = _setting(_number(int, 1, 1000), 8)
     pool_wait: float = _setting(_seconds, 5.0)
     pool_idle: float = _setting(_seconds, 300.0)
-    catalog_ttl: float = _setting(_seconds_or_none, 5.0)
+    catalog_ttl: float = _setting(_seconds_or_none, 2.0)
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":

@@ -21,6 +21,7 @@ class Alarm:
         self._line = line
         self._cancel = cancel
         self._deadline = math.inf
+        self._cancelling = threading.Lock()
         self.rang = False
         _watchdog.ensure_running()
 
@@ -41,12 +42,25 @@ class Alarm:
         elif not self.rang:
             self.rang = True
             # A cancel travels over the network too, and can stall as well.
-            threading.Thread(target=self._try_to_cancel, args=(self._cancel,), daemon=True).start()
+            threading.Thread(target=self._try_to_cancel, daemon=True).start()
 
-    @staticmethod
-    def _try_to_cancel(cancel: Callable[[], None]) -> None:
-        with suppress(Exception):
-            cancel()
+    def dispose(self, free: Callable[[], None]) -> None:
+        """Frees the connection once no cancel is using it, and without waiting here for one that is."""
+
+        def free_in_turn() -> None:
+            with self._cancelling:
+                self._cancel = None
+                free()
+
+        if self.rang:
+            threading.Thread(target=free_in_turn, daemon=True).start()
+        else:
+            free_in_turn()
+
+    def _try_to_cancel(self) -> None:
+        with self._cancelling, suppress(Exception):
+            if self._cancel:
+                self._cancel()
 
 
 def _check_alarms() -> None:

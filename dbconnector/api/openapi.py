@@ -109,7 +109,11 @@ def _responses(name: str, takes_key: bool) -> dict[int, Any]:
     responses: dict[int, Any] = {
         200: {"description": 'Flooding: `{"error": "No Data"}`', "content": {_JSON: {"schema": ERROR}}},
         **{
-            code: {"description": text, "headers": header, "content": {_JSON: {"schema": ERROR if code != 403 else {}}}}
+            code: {
+                "description": text,
+                "headers": header,
+                "content": {_JSON: {"schema": ERROR if code != 403 else {"type": "object"}}},
+            }
             for code, text in _FAILURES.items()
             if takes_key or code not in (409, 422)
         },

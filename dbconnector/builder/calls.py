@@ -56,10 +56,13 @@ def plan_call(dialect: "Dialect", overloads: Sequence[Procedure], request: Exec)
             errors.append(error)
     if not calls:
         raise errors[0]
-    return min(calls, key=lambda call: len(missing_inputs(call)))
+    call = min(calls, key=lambda call: len(_missing_inputs(call)))
+    if missing := _missing_inputs(call):
+        raise ApiError(Problem.INVALID_FIELD, key="params", reason=f"'{missing[0]}' is missing")
+    return call
 
 
-def missing_inputs(call: Call) -> list[str]:
+def _missing_inputs(call: Call) -> list[str]:
     return [
         argument.name
         for argument in call.arguments

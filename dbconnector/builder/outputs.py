@@ -63,11 +63,12 @@ def aggregate_output(dialect: Dialect, table: Table, name: str, text: str) -> Ou
 
 
 def select_list(dialect: Dialect, outputs: Sequence[Output]) -> str:
-    """An expression gets a name of no meaning: under its column's name, ORDER BY would sort by the expression."""
-    return ", ".join(
-        output.sql if output.sql == dialect.quote(output.column.name) else f"{output.sql} AS dbc_{position}"
-        for position, output in enumerate(outputs)
-    )
+    """Only a column itself, and only once, stands under its name. Else ORDER BY would take the wrong one."""
+    listed, unused = [], {dialect.quote(output.column.name) for output in outputs}
+    for position, output in enumerate(outputs):
+        listed.append(output.sql if output.sql in unused else f"{output.sql} AS dbc_{position}")
+        unused.discard(output.sql)
+    return ", ".join(listed)
 
 
 def _invalid(reason: str) -> ApiError:

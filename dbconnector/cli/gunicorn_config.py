@@ -1,7 +1,6 @@
 """gunicorn's settings for life behind an ALB in ECS."""
 
 import atexit
-import logging
 import os
 import shutil
 import tempfile
@@ -19,7 +18,9 @@ def gunicorn_settings(settings: Settings) -> dict[str, Any]:
     class Lines(Logger):  # type: ignore[misc]
         def setup(self, cfg: Any) -> None:
             super().setup(cfg)
-            for handler in logging.getLogger("gunicorn.error").handlers:
+            # The request's own line says that its caller stopped reading.
+            self.error_log.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is TimeoutError))
+            for handler in self.error_log.handlers:
                 handler.setFormatter(LineFormatter(settings.log_format))
 
     _use_new_metrics_folder()

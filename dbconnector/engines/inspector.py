@@ -2,14 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any, TypeVar
 
-from dbconnector.builder.catalog import Column, Procedure, Table, index_by_name
+from dbconnector.builder.catalog import Column, Kind, Procedure, Table, index_by_name
 from dbconnector.builder.names import Name
-from dbconnector.engines.session import Session
+from dbconnector.engines.session import Refusal, Session
 
 T = TypeVar("T")
+
+_KINDS_BY_PYTHON = {
+    bool: Kind.BOOLEAN,
+    int: Kind.INTEGER,
+    Decimal: Kind.DECIMAL,
+    float: Kind.FLOAT,
+    date: Kind.DATE,
+    time: Kind.TIME,
+    datetime: Kind.TIMESTAMP,
+    bytearray: Kind.BINARY,
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,19 @@ class Inspector(ABC):
 
     @abstractmethod
     def version(self) -> str: ...
+
+    def selected_columns(self, name: Name) -> list[Column]:
+        """From the driver's description of an empty result, which gives each column's broad type alone."""
+        try:
+            description = self.session.describe(self.dialect.select(f"* FROM {self.dialect.qualified(name)}", 0, 0))
+        except Refusal as refusal:
+            if refusal.state in ("42S02", "42P01") or "does not exist" in refusal.message:
+                return []
+            raise
+        return [replace(self._described_column(each), nullable=bool(each[6])) for each in description]
+
+    def _described_column(self, described: Sequence[Any]) -> Column:
+        return Column(described[0], _KINDS_BY_PYTHON.get(described[1], Kind.TEXT))
 
     def own_schema(self, name: Name) -> str:
         """The schema that a name asks for. None is named by a bare name, or by dbo away from SQL Server."""

@@ -113,6 +113,10 @@ class SqlServerSession(OdbcSession):
         self._set_up()
         return True
 
+    def _is_lost(self, state: str, number: int) -> bool:
+        # 08004 is also what naming a database that does not exist gives.
+        return super()._is_lost(state, number) and state != "08004"
+
     def _needs_autocommit(self, state: str, number: int) -> bool:
         return number in _NEED_AUTOCOMMIT or state == "25001"
 

@@ -1,7 +1,5 @@
 """Reads SQL Server's catalog, and makes do without it for a login that may not."""
 
-import datetime
-import decimal
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -36,16 +34,18 @@ _KINDS = {
     "hierarchyid": Kind.OTHER,
 }
 _BYTES_A_CHARACTER = {"char": 1, "varchar": 1, "binary": 1, "varbinary": 1, "nchar": 2, "nvarchar": 2}
-_TYPES_BY_PYTHON = {
-    bool: "bit",
-    int: "bigint",
-    decimal.Decimal: "decimal",
-    float: "float",
-    datetime.date: "date",
-    datetime.time: "time",
-    datetime.datetime: "datetime2",
-    bytearray: "varbinary",
+_WIDEST_TYPES = {
+    Kind.BOOLEAN: "bit",
+    Kind.INTEGER: "bigint",
+    Kind.DECIMAL: "decimal",
+    Kind.FLOAT: "float",
+    Kind.TEXT: "nvarchar",
+    Kind.BINARY: "varbinary",
+    Kind.DATE: "date",
+    Kind.TIME: "time",
+    Kind.TIMESTAMP: "datetime2",
 }
+_TYPES_BY_PRECISION = {(Kind.TIMESTAMP, 23): "datetime", (Kind.FLOAT, 24): "real"}
 # An alias type is named by what it is made from. A CLR type has only its own name.
 _TYPE = """COALESCE(TYPE_NAME(NULLIF(c.system_type_id, 240)), TYPE_NAME(c.user_type_id)),
     c.max_length, c.precision, c.scale"""
@@ -74,7 +74,7 @@ class SqlServerInspector(Inspector):
         if not columns and (base := self._behind_synonym(object_id, name)):
             columns, key = self._columns(*base)
         try:
-            selected = self._selected_columns(name)
+            selected = self.selected_columns(name)
         except Refusal:
             # A login may be allowed to insert and no more.
             if not columns:
@@ -157,14 +157,13 @@ class SqlServerInspector(Inspector):
             )
         )
 
-    def _selected_columns(self, name: Name) -> list[Column]:
-        try:
-            description = self.session.describe(f"SELECT TOP (0) * FROM {self.dialect.qualified(name)}")
-        except Refusal as refusal:
-            if refusal.state == "42S02" or "does not exist" in refusal.message:
-                return []
-            raise
-        return [_described_column(each) for each in description]
+    def _described_column(self, described: Sequence[Any]) -> Column:
+        name, precision, scale = described[0], described[4], described[5]
+        kind = super()._described_column(described).kind
+        # A datetimeoffset is described as bytes or text, which have no scale of their own.
+        is_offset = kind in (Kind.BINARY, Kind.TEXT) and scale
+        exact = "datetimeoffset" if is_offset else _TYPES_BY_PRECISION.get((kind, precision))
+        return _column(name, exact or _WIDEST_TYPES[kind], -1, precision, scale)
 
     def _json_input(self) -> JsonInput:
         """Asked rather than read off a version, as it depends on the database's compatibility level."""
@@ -195,12 +194,3 @@ def _column(name: str, type_name: str, size: int, precision: int, scale: int) ->
     if type_name in ("time", "datetime2", "datetimeoffset"):
         return replace(column, declared=f"{type_name}({scale})", scale=scale)
     return column
-
-
-def _described_column(described: Sequence[Any]) -> Column:
-    """From the driver's description of a result, which gives the broad type alone."""
-    name, python_type, _, _, precision, scale, nullable = described
-    type_name = _TYPES_BY_PYTHON.get(python_type, "nvarchar")
-    exact = {("datetime2", 23): "datetime", ("float", 24): "real", ("nvarchar", 34, 7): "datetimeoffset"}
-    type_name = exact.get((type_name, precision)) or exact.get((type_name, precision, scale)) or type_name
-    return replace(_column(name, type_name, -1, precision, scale), nullable=bool(nullable))

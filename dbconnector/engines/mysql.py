@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 from dbconnector.builder.calls import Call
@@ -68,10 +69,10 @@ class MySqlSession(OdbcSession):
         # The driver reads an unsigned int as signed, and a TIME without its fraction or its days.
         self._connection.add_output_converter(_SQL_INTEGER, lambda text: None if text is None else int(text))
         self._connection.add_output_converter(_SQL_TIME, _time_form)
-        version, modes = self.rows("SELECT VERSION(), @@sql_mode")[0]
+        version, modes, self._id = self.rows("SELECT VERSION(), @@sql_mode, CONNECTION_ID()")[0]
         if self.config.encrypt and not self.rows("SHOW SESSION STATUS LIKE 'Ssl_cipher'")[0][1]:
             raise ApiError(Problem.CERTIFICATE_REJECTED, message="the server does not offer TLS")
-        is_mariadb = "mariadb" in version.lower()
+        is_mariadb = self._is_mariadb = "mariadb" in version.lower()
         self.returning_verbs = frozenset({"insert", "delete"} if is_mariadb else ())
         kept = {*modes.split(","), "STRICT_ALL_TABLES"} - {"", "NO_BACKSLASH_ESCAPES", "EMPTY_STRING_IS_NULL"}
         # For when a cancel cannot get through.
@@ -80,6 +81,11 @@ class MySqlSession(OdbcSession):
         self._execute(f"SET SESSION time_zone = '+00:00', sql_mode = '{','.join(sorted(kept))}', {limit}")
         # As on the other engines. It also keeps the parking of a result from locking its rows.
         self._execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+
+    def _cancel(self) -> None:
+        """The driver's own way dials with no time limit, and crashes if the session closes meanwhile."""
+        with closing(type(self)(self.config, self.settings)) as other:
+            other.rows(f"KILL QUERY {self._id}")
 
     def _is_lost(self, state: str, number: int) -> bool:
         return number in _LOST
@@ -168,19 +174,23 @@ class MySqlSession(OdbcSession):
         return Written(count, self.rows("SELECT LAST_INSERT_ID()")[0][0], ResultSet(result.names, [rows]))
 
     def _run_piece(self, piece: Piece) -> Iterator[ResultSet]:
+        limit = _LIMIT.search(piece.text[-100:])
         if piece.keys[0] in _COMPOUND_STARTS and len(piece.keys) > 1:
             gave_rows = False
-            for result in self._all_results(piece.text):
+            for result in self._all_results(self._runnable(piece)):
                 gave_rows = True
                 yield result
             if not gave_rows:
                 yield NO_ROWS
-        elif piece.is_plain_read and "FETCH" not in piece.keys:
-            limit = _LIMIT.search(piece.text[-100:])
+        elif piece.is_plain_read and (limit or {"LIMIT", "FETCH"}.isdisjoint(piece.keys[-8:])):
             yield self.read(Statement(piece.text, (), int(limit[1]) if limit else None))
         else:
             # Asked for a further result after other statements, the driver can crash.
             yield self._result(self._execute(piece.text))
+
+    def _runnable(self, piece: Piece) -> str:
+        """The driver prepares each statement, and an EXECUTE can be prepared only inside a block."""
+        return f"BEGIN NOT ATOMIC {piece.text}; END" if piece.keys[0] == "EXECUTE" and self._is_mariadb else piece.text
 
     def _all_results(self, sql: str) -> Iterator[ResultSet]:
         cursor = self._execute(sql)

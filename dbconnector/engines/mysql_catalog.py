@@ -81,7 +81,15 @@ class MySqlInspector(Inspector):
         # The catalog is in a character set of three bytes, and refuses to compare with more.
         if len(name) == 3 or max("".join(name)) > "\uffff":
             return []
-        rows = self.session.rows(sql, self.own_schema(name), name[-1])
+        schema = self.own_schema(name)
+        rows = self.session.rows(sql, schema, name[-1])
+        if schema and not rows:
+            alike = "SELECT schema_name FROM information_schema.schemata WHERE LOWER(schema_name) = LOWER(?)"
+            rows = [
+                row
+                for (spelt,) in self.session.rows(alike, schema)[:1]
+                for row in self.session.rows(sql, spelt, name[-1])
+            ]
         # Its collation ignores accents too.
         return [row for row in rows if row[1].casefold() == name[-1].casefold()]
 

@@ -1,4 +1,4 @@
-"""Reads PostgreSQL's catalog, which every login may."""
+"""Reads PostgreSQL's catalog."""
 
 import re
 from dataclasses import replace
@@ -7,6 +7,7 @@ from itertools import groupby
 from dbconnector.builder.catalog import Column, JsonInput, Kind, Mode, Parameter, Procedure, Table
 from dbconnector.builder.names import Name
 from dbconnector.engines.inspector import Inspector, Listed, best_spelled, integer_bounds, key_of
+from dbconnector.engines.session import Refusal
 from dbconnector.formats.results import Row
 
 _KINDS = {
@@ -64,6 +65,20 @@ WHERE p.prokind IN ('f', 'p') AND p.prorettype <> CAST('trigger' AS regtype) AND
 
 class PostgresInspector(Inspector):
     def table(self, name: Name) -> Table | None:
+        try:
+            return self._table_in_catalog(name)
+        except Refusal as refusal:
+            if refusal.state != "42501" or len(name) == 3:
+                raise
+        # A DBA has closed the catalog. The name must then be exact, or in lower case.
+        schema = self.own_schema(name)
+        for spelling in dict.fromkeys((name[-1], name[-1].lower())):
+            full_name = (schema, spelling) if schema else (spelling,)
+            if columns := self.selected_columns(full_name):
+                return Table(full_name, tuple(columns))
+        return None
+
+    def _table_in_catalog(self, name: Name) -> Table | None:
         sql = f"{_RELATIONS} AND lower(c.relname) = lower(CAST(? AS text)) AND {_IN_SCHEMA} ORDER BY {_BY_PATH}"
         found = best_spelled(self._look_up(sql, name), name[-1], lambda row: row[2])
         if not found:

@@ -128,6 +128,9 @@ class Session(ABC):
         self.in_transaction = True
 
     def commit(self) -> None:
+        if self._alarm.rang:
+            # A cancelled statement can end as if all were well. No COMMIT has been sent yet.
+            raise self._timed_out()
         try:
             self._commit()
         except ApiError as error:
@@ -209,9 +212,12 @@ class Session(ABC):
         return False
 
     def close(self) -> None:
-        if self._is_broken or self._has_unread_rows:
+        if self._is_broken or self._has_unread_rows or self._alarm.rang:
             # Else the driver may wait for the server, or read a whole result first.
             self.line.cut()
+        self._alarm.dispose(self._disconnect_in_time)
+
+    def _disconnect_in_time(self) -> None:
         alarm = Alarm(self.line)
         alarm.set(_BRIEF)
         with suppress(*self.driver_errors):

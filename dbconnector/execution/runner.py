@@ -92,6 +92,8 @@ def _remedy(work: Work, error: ApiError, is_reused: bool, remedies: set[str]) ->
         work.target.tally.may_have_written = False
     if error.problem is Problem.CONNECTION_LOST:
         work.target.pool.close_idle(0)
+        if work.autocommit and work.target.tally.has_sent_write:
+            raise ApiError(Problem.OUTCOME_UNKNOWN, cause=error.cause)
         return "reconnect" if is_reused and not work.target.tally.has_sent_write and "reconnect" in remedies else None
     if error.problem.status > 403 or work.autocommit or not session.undo():
         return None

@@ -39,8 +39,11 @@ class SqlServer(Dialect):
     sqlglot_name = "tsql"
     max_parameters = 2000
     insert_parameters = 400
-    quotes = "[]"
     count = "COUNT_BIG"
+
+    def quote(self, name: str) -> str:
+        # Babelfish cannot read a doubled bracket. Sessions have QUOTED_IDENTIFIER on.
+        return '"' + name.replace('"', '""') + '"' if "]" in name else f"[{name}]"
 
     def _convert(self, column: Column, value: object) -> Value:
         converted = super()._convert(column, value)
@@ -53,8 +56,7 @@ class SqlServer(Dialect):
 
     def typed(self, column: Column, sql: str, value: Value) -> str:
         if column.kind is Kind.DECIMAL:
-            scale = digits_of(value)[1] if isinstance(value, Decimal) else column.scale
-            return f"CAST({sql} AS decimal({_WIDEST_DECIMAL}, {min(scale or 0, _WIDEST_DECIMAL)}))"
+            return f"CAST({sql} AS {_decimal_type(column, [value])})"
         if column.type_name in ("datetime", "smalldatetime"):
             # Rounded to the column's own ticks. Text read straight as datetime depends on the login's language.
             return f"CAST(CAST({sql} AS datetime2) AS {column.type_name})"
@@ -68,7 +70,7 @@ class SqlServer(Dialect):
             # Such a declaration names an encoding, which nvarchar contradicts.
             return f"STUFF(CAST({sql} AS nvarchar(max)), 1, {value.find('?>') + 2}, N'')"
         # As nvarchar, a value would turn a seek on a varchar index into a scan.
-        if column.type_name in ("char", "varchar") and value.isascii() and len(value) <= 8000:
+        if column.type_name in ("char", "varchar") and value.isascii() and len(value) <= 4000:
             return f"CAST({sql} AS varchar(8000))"
         return f"CAST({sql} AS nvarchar(max))" if len(value) > 2000 else sql
 
@@ -173,6 +175,9 @@ class SqlServer(Dialect):
         )
 
     def rows_from_json(self, table: Table, columns: Sequence[Column], chunk: Chunk, binder: Binder) -> str | None:
+        # sql_variant takes no nvarchar(max), and XML needs a look at each value.
+        if any(column.type_name in ("sql_variant", "xml") for column in columns):
+            return None
         rows = orjson.dumps(list(zip(*chunk, strict=True)), default=self.literal).decode()
         is_plain = "\\" not in rows and all(column.kind is not Kind.BINARY for column in columns)
         if (
@@ -193,8 +198,9 @@ class SqlServer(Dialect):
             return f"CONVERT(varbinary(max), {name}, 1)"
         if column.kind is Kind.TEXT:
             return name + _collate(column)
-        decimals = [value for value in values if isinstance(value, Decimal)]
-        return self.typed(column, name, max(decimals, key=lambda each: digits_of(each)[1], default=None))
+        if column.kind is Kind.DECIMAL:
+            return f"CAST({name} AS {_decimal_type(column, values)})"
+        return self.typed(column, name, None)
 
     def call(self, call: Call) -> Statement:
         """Markers fence the procedure's own results off, and the second one carries the outputs."""
@@ -223,6 +229,20 @@ def _argument_type(argument: Argument) -> str:
         return "bigint"
     is_decimal = argument.column.kind is Kind.DECIMAL or isinstance(argument.value, Decimal)
     return "decimal(38, 10)" if is_decimal else "nvarchar(max)"
+
+
+def _decimal_type(column: Column, values: Sequence[Value]) -> str:
+    """The column's own where that holds them. Mixing wider types in a VALUES or CASE would cost decimals."""
+    sizes = [digits_of(value) for value in values if isinstance(value, Decimal)]
+    whole, scale = max((each[0] for each in sizes), default=1), max((each[1] for each in sizes), default=0)
+    if (
+        column.precision
+        and column.scale is not None
+        and scale <= column.scale
+        and whole <= column.precision - column.scale
+    ):
+        return f"decimal({column.precision}, {column.scale})"
+    return f"decimal({min(max(1, whole + scale), _WIDEST_DECIMAL)}, {max(0, min(scale, _WIDEST_DECIMAL - whole))})"
 
 
 def _has_ticks(column: Column) -> bool:

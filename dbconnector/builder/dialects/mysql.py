@@ -6,12 +6,11 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import ClassVar
 
-from dbconnector.builder.calls import Call, missing_inputs
+from dbconnector.builder.calls import Call
 from dbconnector.builder.catalog import Column, Kind, Mode
 from dbconnector.builder.dialects.base import Dialect, escaped_pattern
 from dbconnector.builder.statement import Binder
 from dbconnector.builder.values import Value, digits_of
-from dbconnector.errors import ApiError, Problem
 
 SHAPES = frozenset(
     "geometry point linestring polygon multipoint multilinestring multipolygon geometrycollection "
@@ -78,8 +77,6 @@ class MySql(Dialect):
 
     def call(self, call: Call) -> tuple[str | None, str, str | None]:
         """The statements that set the output variables, make the call, and read them."""
-        if missing := missing_inputs(call):
-            raise ApiError(Problem.INVALID_FIELD, key="params", reason=f"'{missing[0]}' is missing")
         variables = {
             argument.name: f"@dbc_{position}"
             for position, argument in enumerate(call.arguments)
@@ -90,9 +87,15 @@ class MySql(Dialect):
         prepare = ", ".join(f"{variable} = {values[name]}" for name, variable in variables.items())
         name = call.procedure.name
         invocation = f"{self.qualified(name)}({', '.join((values | variables).values())})"
-        outputs = ", ".join(variables[argument.name] for argument in call.outputs)
+        outputs = ", ".join(_from_variable(each.column, variables[each.name]) for each in call.outputs)
         return (
             f"SET {prepare}" if prepare else None,
             f"SELECT {invocation} AS {self.quote(name[-1])}" if call.procedure.is_function else f"CALL {invocation}",
             f"SELECT {outputs}" if outputs else None,
         )
+
+
+def _from_variable(column: Column, variable: str) -> str:
+    """A user variable holds a date or a time as text."""
+    types = {Kind.DATE: "DATE", Kind.TIME: "TIME(6)", Kind.TIMESTAMP: "DATETIME(6)"}
+    return f"CAST({variable} AS {types[column.kind]})" if column.kind in types else variable

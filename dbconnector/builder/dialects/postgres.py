@@ -7,7 +7,7 @@ from typing import ClassVar
 import orjson
 
 from dbconnector.builder.calls import Call
-from dbconnector.builder.catalog import Column, Kind, Mode, Table
+from dbconnector.builder.catalog import Column, JsonInput, Kind, Mode, Table
 from dbconnector.builder.dialects.base import Chunk, Dialect, WriteParts, as_compared, escaped_pattern
 from dbconnector.builder.statement import Binder, Statement
 from dbconnector.builder.values import Value
@@ -51,7 +51,7 @@ class Postgres(Dialect):
         # Without its sizes, as a cast to varchar(5) would cut a longer text without a word.
         if column.type_name == "money":
             return f"CAST(CAST({sql} AS numeric) AS money)"
-        return f"CAST({sql} AS {column.type_name or 'text'})"
+        return f"CAST({sql} AS {column.type_name})" if column.type_name else sql
 
     def text_literal(self, text: str) -> str:
         # An E string reads the same whatever standard_conforming_strings says.
@@ -80,7 +80,9 @@ class Postgres(Dialect):
         if len(values) <= _LONGEST_LIST:
             return super().among(table, column, values, binder)
         listed = self.rows_from_json(table, [as_compared(column)], [values], binder)
-        return self.comparable(column, self.quote(column.name)), listed
+        return self.comparable(column, self.quote(column.name)), listed or super().among(table, column, values, binder)[
+            1
+        ]
 
     def like(self, column: Column, pieces: Sequence[str], binder: Binder) -> str:
         pattern = binder.plain(escaped_pattern(pieces))
@@ -111,7 +113,9 @@ class Postgres(Dialect):
         returned = ", ".join(filter(None, [parts.returned, f"{self.quote(parts.identity.name)} AS dbc_identity"]))
         return f"{parts.head}{parts.tail} RETURNING {returned}"
 
-    def rows_from_json(self, table: Table, columns: Sequence[Column], chunk: Chunk, binder: Binder) -> str:
+    def rows_from_json(self, table: Table, columns: Sequence[Column], chunk: Chunk, binder: Binder) -> str | None:
+        if table.json_input is JsonInput.NONE:
+            return None
         names = [f"c{position}" for position in range(len(columns))]
         arrays = [
             f"json_array_elements_text(CAST({binder.plain(self._json_array(column, values))} AS json))"

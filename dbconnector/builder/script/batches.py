@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dbconnector.builder.dialects.mssql import MARKER
-from dbconnector.builder.script.statements import ACTIONS, Piece, Script, defines_routine
+from dbconnector.builder.script.boundaries import defines_routine
+from dbconnector.builder.script.statements import ACTIONS, Piece, Script
 
 # A marker is a statement too, and would change what these report.
 _LOOKING_BACK = frozenset({"@@ROWCOUNT", "ROWCOUNT_BIG", "@@ERROR"})
@@ -31,10 +32,12 @@ class MarkedBatch:
 def mark_batch(script: Script) -> MarkedBatch:
     pieces = script.pieces
     stands_alone = len(pieces) == 1 or any(_must_come_first(piece) for piece in pieces)
-    marked = [
-        not stands_alone and _LOOKING_BACK.isdisjoint(piece.keys) and (position > 0 or piece.keys[0] in _KEYWORD_STARTS)
-        for position, piece in enumerate(pieces)
-    ]
+    marked, looks_back = [False] * len(pieces), False
+    for position, piece in reversed(list(enumerate(pieces))):
+        # A DECLARE without a value is never run, so the statement after it looks back past it.
+        is_unseen = piece.keys[0] == "DECLARE" and "=" not in piece.keys
+        looks_back = not _LOOKING_BACK.isdisjoint(piece.keys) or (looks_back and is_unseen)
+        marked[position] = not (stands_alone or looks_back) and (position > 0 or piece.keys[0] in _KEYWORD_STARTS)
     parts, copied = [], 0
     for position, piece in enumerate(pieces):
         if marked[position]:

@@ -1,6 +1,7 @@
 """Keeps an expression's meaning across dialects, where sqlglot would only carry its words over."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 from sqlglot import exp
 
@@ -31,7 +32,7 @@ _FOREIGN = (
     exp.TryCast,
 )
 _NUMBERS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT, Kind.REAL)
-_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod)
+_ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod)
 
 
 class Untranslatable(Exception):
@@ -55,6 +56,9 @@ class Meanings:
         for literal in list(tree.find_all(exp.Literal)):
             if literal.is_string and not literal.this.isalnum():
                 literal.replace(exp.Var(this=self._engine.text_literal(literal.this)))
+        # And quoted by it: in sqlglot's double quotes, SQLite takes a misspelt name for a string.
+        for name in list(tree.find_all(exp.Identifier)):
+            name.replace(exp.Identifier(this=self._engine.quote(name.this), quoted=False))
         return tree
 
     def _rewrite(self, node: exp.Expr) -> exp.Expr:
@@ -71,11 +75,44 @@ class Meanings:
             return self._cast(node)
         elif isinstance(node, exp.EQ | exp.NEQ) and self._kind(node.this) is Kind.BOOLEAN and node.expression.is_int:
             node.set("expression", exp.Boolean(this=bool(node.expression.to_py())))
+        elif isinstance(node, exp.Insert):
+            self._insert_bits(node)
+        elif isinstance(node, exp.Round | exp.Substring):
+            self._check_counts(node)
         elif self._spoken.sqlglot_name == "tsql":
             return self._from_tsql(node)
         return node
 
+    def _insert_bits(self, node: exp.Insert) -> None:
+        if isinstance(node.this, exp.Schema) and isinstance(node.expression, exp.Values):
+            for row in node.expression.expressions:
+                for name, value in zip(node.this.expressions, list(row.expressions), strict=False):
+                    if self._kinds.get(name.name.casefold()) is Kind.BOOLEAN and value.is_int:
+                        value.replace(exp.Boolean(this=bool(value.to_py())))
+
+    def _check_counts(self, node: exp.Round | exp.Substring) -> None:
+        """Engines agree on a start from 1 and on decimals from 0, and on nothing below."""
+        count, lowest = (
+            (node.args.get("start"), 1) if isinstance(node, exp.Substring) else (node.args.get("decimals"), 0)
+        )
+        if node.args.get("truncate") or (count and not (count.is_int and count.to_py() >= lowest)):
+            raise self._differs(node)
+
+    def _differs(self, node: exp.Expr) -> Untranslatable:
+        return Untranslatable(f"engines differ on '{node.sql(self._spoken.sqlglot_name)[:100]}'")
+
     def _from_tsql(self, node: exp.Expr) -> exp.Expr:
+        if isinstance(node, exp.Concat):
+            if not {self._kind(each) for each in node.expressions if not isinstance(each, exp.Null)} <= {
+                Kind.TEXT,
+                Kind.INTEGER,
+            }:
+                raise self._differs(node)
+            texts = [
+                exp.Coalesce(this=exp.cast(each, "text"), expressions=[exp.Literal.string("")])
+                for each in node.expressions
+            ]
+            return exp.Paren(this=reduce(_concatenation, texts))
         if isinstance(node, exp.Length):
             inner = node.this.this if isinstance(node.this, exp.Cast) else node.this
             return exp.Length(this=exp.Trim(this=inner, position="TRAILING"))
@@ -88,9 +125,15 @@ class Meanings:
     def _arithmetic(self, node: exp.Expr) -> exp.Expr:
         kinds = {self._kind(node.this), self._kind(node.expression)}
         if isinstance(node, exp.Add) and kinds == {Kind.TEXT} and self._spoken.sqlglot_name == "tsql":
-            return exp.DPipe(this=node.this, expression=node.expression)
+            return _concatenation(node.this, node.expression)
         if not kinds.issubset(_NUMBERS):
             raise Untranslatable(f"the types in '{node.sql(self._spoken.sqlglot_name)[:100]}' decide what it means")
+        if isinstance(node, exp.Mod) and kinds != {Kind.INTEGER}:
+            raise self._differs(node)
+        if isinstance(node, exp.Div) and kinds == {Kind.INTEGER} and node.args.get("typed"):
+            # MySQL alone keeps the fraction.
+            is_mysql = self._engine.sqlglot_name == "mysql"
+            return exp.IntDiv(this=node.this, expression=node.expression) if is_mysql else node
         if isinstance(node, exp.Div) and kinds != {Kind.INTEGER}:
             # SQLite keeps a whole decimal as an integer, and would divide it as one.
             node.set("this", exp.Mul(this=exp.Paren(this=node.this), expression=exp.Literal.number("1.0")))
@@ -112,7 +155,7 @@ class Meanings:
             return text if size is None else exp.Substring(this=text, start=exp.Literal.number(1), length=size)
         if (target is Kind.FLOAT and source in _NUMBERS) or (target, source) == (Kind.INTEGER, Kind.INTEGER):
             return exp.cast(node.this, "double" if target is Kind.FLOAT else "bigint")
-        raise Untranslatable(f"engines differ on '{node.sql(self._spoken.sqlglot_name)[:100]}'")
+        raise self._differs(node)
 
     def _kind(self, node: exp.Expr) -> Kind | None:
         if isinstance(node, exp.Column):
@@ -129,3 +172,7 @@ class Meanings:
         if isinstance(node, _TEXT_FUNCTIONS + _WHOLE_FUNCTIONS):
             return Kind.TEXT if isinstance(node, _TEXT_FUNCTIONS) else Kind.INTEGER
         return self._kind(node.this) if isinstance(node, (*_KEEPING, exp.Avg)) else None
+
+
+def _concatenation(left: exp.Expr, right: exp.Expr) -> exp.Expr:
+    return exp.DPipe(this=left, expression=right)

@@ -5,7 +5,10 @@ from enum import Enum, auto
 
 from dbconnector.builder.script.tokens import Token, Type
 
-_COMPARISONS = frozenset("= < > <= >= <> != == := LIKE ILIKE BETWEEN ESCAPE REGEXP RLIKE GLOB ~".split())
+_COMPARISONS = frozenset("= < > <= >= <> != == := LIKE ILIKE BETWEEN ESCAPE REGEXP RLIKE GLOB ~ ? -> ->>".split())
+# What these join to a value is a value too, as in LIKE '%' + {text} + '%'.
+_OPERATORS = frozenset("+ - * / % | & !".split())
+_LONG_COMPARISONS = (("DISTINCT", "FROM"), ("SIMILAR", "TO"), ("<", "@"))
 _QUERY_STARTS = ("SELECT", "WITH")
 
 
@@ -29,9 +32,11 @@ def places_of(tokens: Sequence[Token]) -> Iterator[Place]:
     stack = [(Place.ELSEWHERE, Place.ELSEWHERE)]
     last = before_last = head = ""
     closed_row = awaits_and = False
+    # The place of the operand, or operator, that has just ended.
+    before = Place.ELSEWHERE
     for token in tokens:
         head = token.key if last == ";" or not head else head
-        if last in _COMPARISONS or (last == "AND" and awaits_and) or (last, before_last) == ("FROM", "DISTINCT"):
+        if last in _COMPARISONS or (last == "AND" and awaits_and) or (before_last, last) in _LONG_COMPARISONS:
             place, awaits_and = Place.VALUE, last == "BETWEEN" or (awaits_and and last != "AND")
         elif last == "IN":
             place = Place.AFTER_NOT_IN if before_last == "NOT" else Place.AFTER_IN
@@ -39,15 +44,19 @@ def places_of(tokens: Sequence[Token]) -> Iterator[Place]:
             place = Place.AFTER_VALUES
         elif token.type in (Type.STRING, Type.ESCAPING, Type.DOLLAR) and _is_body(head, last):
             place = Place.ROUTINE_BODY
+        elif before is Place.VALUE and (token.key in _OPERATORS or token.key == "(" or last in _OPERATORS):
+            place = Place.VALUE
         else:
             place = stack[-1][1]
         yield place
+        before = place if token.key not in ("(", "[", *_QUERY_STARTS) else Place.ELSEWHERE
         if token.key in ("(", "["):
             # `= ANY (…)` holds values, as IN does.
             quantified = last in ("ANY", "ALL", "SOME") and before_last in _COMPARISONS
             stack.append((place, Place.VALUE if quantified else _INSIDE.get(place, place)))
         elif token.key in (")", "]") and len(stack) > 1:
-            closed_row = stack.pop()[0] is Place.AFTER_VALUES
+            before = stack.pop()[0]
+            closed_row = before is Place.AFTER_VALUES
         elif token.key in _QUERY_STARTS:
             stack[-1] = stack[-1][0], Place.ELSEWHERE
         last, before_last = token.key, last

@@ -1,10 +1,11 @@
-"""Splits a query into its statements, and tells what they may do."""
+"""A query as its statements, and what they may do."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
+from dbconnector.builder.script.boundaries import defines_routine, spans_of
 from dbconnector.builder.script.syntax import SYNTAXES
 from dbconnector.builder.script.tokens import Token, Type, tokenize
 from dbconnector.errors import ApiError, Problem
@@ -35,10 +36,6 @@ _HARMLESS = _words(
     "MONTH NOW NULLIF RANK REPEAT REPLACE RIGHT ROUND ROW_NUMBER RPAD RTRIM STRING_AGG SUBSTR SUBSTRING SUM "
     "TO_CHAR TRIM UPPER YEAR"
 )
-_ROUTINES = _words("PROC PROCEDURE FUNCTION TRIGGER EVENT")
-_NOT_ROUTINES = _words("TABLE VIEW INDEX TYPE SCHEMA DATABASE SESSION NOTIFICATION PARTITION ( AS")
-_NOT_BLOCKS = _words("TRAN TRANSACTION DISTRIBUTED DIALOG CONVERSATION")
-_LOOSE_BLOCKS = _words("IF LOOP WHILE REPEAT FOR")
 _CACHED_LENGTH = 4000
 
 
@@ -57,6 +54,9 @@ class Piece:
         first, second = (*self.keys, "")[:2]
         if first == "BEGIN":
             return second != "NOT"
+        if first == "PRAGMA":
+            # SQLite ignores these inside a transaction, so the script must run outside one.
+            return not {"JOURNAL_MODE", "FOREIGN_KEYS"}.isdisjoint(self.keys)
         if first in ("ROLLBACK", "COMMIT", "END", "ABORT"):
             return "TO" not in self.keys
         return (first, second) in (("START", "TRANSACTION"), ("PREPARE", "TRANSACTION"), ("XA", "START"))
@@ -84,7 +84,7 @@ class Script:
     @property
     def ends_in_transaction(self) -> bool:
         """Going by the words alone, which is enough where there is no IF."""
-        controls = [piece.keys for piece in self.pieces if piece.controls_transaction]
+        controls = [piece.keys for piece in self.pieces if piece.controls_transaction and piece.keys[0] != "PRAGMA"]
         return bool(controls) and (controls[-1][0] in ("BEGIN", "START") or controls[-1][-2:] == ("AND", "CHAIN"))
 
     @cached_property
@@ -103,19 +103,12 @@ def read_script(text: str, dialect_name: str) -> Script:
     return (_cached_script if len(text) <= _CACHED_LENGTH else _script)(text, dialect_name)
 
 
-def defines_routine(keys: Sequence[str]) -> bool:
-    if keys and keys[0] in ("CREATE", "ALTER"):
-        return next((key in _ROUTINES for key in keys[1:12] if key in _ROUTINES or key in _NOT_ROUTINES), False)
-    return False
-
-
 def _script(text: str, dialect_name: str) -> Script:
     syntax = SYNTAXES[dialect_name]
     tokens = tokenize(text, dialect_name)
     keys = [token.key for token in tokens]
-    end_of = _end_in_batch if syntax.runs_batches else _end_of_statement
     pieces = []
-    for first, last in _spans(keys, end_of):
+    for first, last in spans_of(keys, is_batch=syntax.runs_batches):
         start, end = tokens[first].start, tokens[last - 1].end
         is_read = _is_plain_read(tokens[first:last], syntax.has_side_effects)
         pieces.append(Piece(text[start:end], start, end, tuple(keys[first:last]), is_read))
@@ -125,65 +118,6 @@ def _script(text: str, dialect_name: str) -> Script:
 
 
 _cached_script = lru_cache(maxsize=512)(_script)
-
-
-def _spans(keys: list[str], end_of: Callable[[list[str], int], int]) -> Iterator[tuple[int, int]]:
-    first = 0
-    while first < len(keys):
-        if keys[first] == ";":
-            first += 1
-        else:
-            last = end_of(keys, first)
-            yield first, last
-            first = last
-
-
-def _end_in_batch(keys: list[str], first: int) -> int:
-    """A routine's body is the rest of its batch, and an ELSE belongs to the statement before it."""
-    if defines_routine(keys[first : first + 12]):
-        return len(keys)
-    depth = 0
-    for position in range(first, len(keys)):
-        key, following = keys[position], keys[position + 1] if position + 1 < len(keys) else ""
-        if key in ("(", "CASE") or (key == "BEGIN" and following not in _NOT_BLOCKS):
-            depth += 1
-        elif key == ")" or (key == "END" and following != "CONVERSATION"):
-            depth -= 1
-        elif key == ";" and depth <= 0 and following not in ("ELSE", ";"):
-            return position
-    return len(keys)
-
-
-def _end_of_statement(keys: list[str], first: int) -> int:
-    """Semicolons inside a trigger's or procedure's body, or a compound statement, belong to it."""
-    head = keys[first : first + 12]
-    has_body = defines_routine(head) or head[0] in _LOOSE_BLOCKS or head[:2] == ["BEGIN", "NOT"]
-    depth, last = 0, ";"
-    for position in range(first, len(keys)):
-        key = keys[position]
-        if key == ";" and depth <= 0:
-            return position
-        if key in ("(", ")"):
-            depth += 1 if key == "(" else -1
-        elif has_body and last not in ("END", "."):
-            depth += -1 if key == "END" else _opens_block(keys, position, last)
-        last = key
-    return len(keys)
-
-
-def _opens_block(keys: list[str], position: int, last: str) -> bool:
-    key = keys[position]
-    if key not in _LOOSE_BLOCKS:
-        return key in ("BEGIN", "CASE")
-    if last not in (";", ":", "BEGIN", "ATOMIC", "THEN", "ELSE", "DO", "LOOP", "REPEAT", "ROW"):
-        return False
-    # IF(a, b, c) and REPEAT(a, n) are functions, and have a comma in their parentheses.
-    depth = 0
-    for following in keys[position + 1 : position + 200]:
-        depth += (following == "(") - (following == ")")
-        if depth == 0 or (depth == 1 and following == ","):
-            return depth == 0
-    return True
 
 
 def _is_plain_read(tokens: Sequence[Token], calls_matter: bool) -> bool:

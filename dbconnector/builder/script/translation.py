@@ -50,10 +50,18 @@ def _translate(piece: Piece, spoken: Dialect, engine: Dialect, describe: Callabl
         raise Untranslatable("it cannot be parsed") from None
     if not isinstance(tree, _STATEMENTS):
         raise Untranslatable("it cannot be parsed")
+    if isinstance(tree, exp.Delete) and not tree.this and len(tree.args.get("tables") or ()) == 1:
+        # T-SQL lets the FROM go.
+        tree.set("this", tree.args.pop("tables")[0])
     columns = _resolve_tables(tree, describe)
     _name_results(tree)
     _resolve_columns(tree, columns)
     kinds = {name: _one_kind(same_name) for name, same_name in columns.items()}
+    for alias in tree.find_all(exp.Alias):
+        # A name that a subquery gives to something else no longer tells a type.
+        is_itself = isinstance(alias.this, exp.Column) and alias.this.name.casefold() == alias.alias.casefold()
+        if not is_itself and alias.find_ancestor(exp.Subquery, exp.CTE):
+            kinds[alias.alias.casefold()] = None
     tree = Meanings(spoken, engine, kinds).preserve(tree)
     return tree.sql(dialect=engine.sqlglot_name, unsupported_level=ErrorLevel.RAISE, comments=False, copy=False)
 
@@ -68,7 +76,7 @@ def _resolve_tables(tree: exp.Expr, describe: Callable[[Name], Table | None]) ->
         if not node.db and node.name.casefold() in own_names:
             continue
         if table := describe((node.db, node.name) if node.db else (node.name,)):
-            node.set("db", exp.to_identifier(table.name[-2], quoted=True))
+            node.set("db", exp.to_identifier(table.name[-2], quoted=True) if len(table.name) > 1 else None)
             node.set("this", exp.to_identifier(table.name[-1], quoted=True))
             for column in table.columns:
                 columns.setdefault(column.name.casefold(), []).append(column)
