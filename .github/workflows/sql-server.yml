@@ -39,17 +39,14 @@ jobs:
         with:
           persist-credentials: false
 
-      - uses: actions/setup-python@v6
-        with:
-          python-version: "3.11"
-          cache: pip
-          cache-dependency-path: constraints.txt
-
-      # Its packages and its data folder are in the way of MariaDB's.
-      - name: Remove the runner's MySQL
-        run: sudo apt-get purge --yes 'mysql-server*' 'mysql-client*' && sudo rm -rf /var/lib/mysql
-
-      # This installs the other servers and the ODBC drivers. Driver 18 comes with the test extra.
-      - run: make test
+      # In Debian 12, whose ODBC drivers the suite was written against, and where the runner's own MySQL is not
+      # in the way of MariaDB. The host's network keeps SQL Server on loopback, as the other servers are.
+      # make test installs those servers and the drivers; Driver 18 comes with the test extra.
+      - name: make test
         env:
           DBCONNECTOR_TEST_MSSQL: Server=127.0.0.1,1433;User Id=sa;Password=Throw-away-2022
+        run: >-
+          docker run --rm --init --network host --shm-size 1g
+          --volume "$GITHUB_WORKSPACE:/src" --workdir /src
+          --env CI=true --env DBCONNECTOR_TEST_MSSQL
+          python:3.11-bookworm make test
