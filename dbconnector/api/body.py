@@ -1,6 +1,7 @@
 """Reads a request's body, going by what it holds and not by what its Content-Type says."""
 
 import codecs
+import re
 from contextlib import suppress
 from itertools import chain
 from typing import Any
@@ -11,6 +12,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.lenient import TooDeep, decode_text, read_json
 from dbconnector.settings import Limits, variable_of
 
+_FIRST_CHARACTER = re.compile(r"\S")
 _PIECE = 1024 * 1024
 
 
@@ -30,10 +32,11 @@ def parse_body(raw: bytes, content_type: str, settings: Limits) -> dict[str, Any
     try:
         if raw.startswith(b"--") and content_type.lower().startswith("multipart/"):
             return read_multipart(raw, content_type, settings)
-        text = decoded(raw).strip()
-        if not text.startswith(("{", "[", '"')) and "=" in text:
-            return read_form(text, settings)
-        value = parse_json(text, settings) if text else None
+        text = decoded(raw)
+        first = _FIRST_CHARACTER.search(text)
+        if first and first[0] not in '{["' and "=" in text:
+            return read_form(text.strip(), settings)
+        value = parse_json(text, settings) if first else None
         if isinstance(value, str) and value.lstrip().startswith("{"):
             value = parse_json(value, settings)
     except ValueError as error:

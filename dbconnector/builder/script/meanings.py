@@ -108,7 +108,7 @@ class Meanings:
                 Kind.INTEGER,
             }:
                 raise self._differs(node)
-            texts = [
+            texts: list[exp.Expr] = [
                 exp.Coalesce(this=exp.cast(each, "text"), expressions=[exp.Literal.string("")])
                 for each in node.expressions
             ]
