@@ -159,6 +159,7 @@ class Settings(Limits):
     pool_size: int = _setting(_number(int, 1, 1000), 8)
     pool_wait: float = _setting(_seconds, 5.0)
     pool_idle: float = _setting(_seconds, 300.0)
+    database_json: bool = _setting(read_boolean, True)
     catalog_ttl: float = _setting(_seconds_or_none, 2.0)
 
     @classmethod

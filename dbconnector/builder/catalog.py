@@ -73,6 +73,9 @@ class Table:
     narrowed: bool = False
     row_filter: "Node | None" = None
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @cached_property
     def identity(self) -> Column | None:
         return next((column for column in self.columns if column.identity), None)
@@ -123,6 +126,8 @@ class Procedure:
     is_function: bool = False
     # A function's type, as the engine names it.
     returns: str = ""
+    # Inside a transaction of the service's, its ROLLBACK would also undo what it had committed.
+    may_roll_back: bool = False
 
 
 def index_by_name(named: Iterable[tuple[str, T]]) -> dict[str, T]:

@@ -18,10 +18,11 @@ from dbconnector.builder.outputs import (
     select_list,
 )
 from dbconnector.builder.requests import Select
-from dbconnector.builder.statement import Binder, Statement
+from dbconnector.builder.statement import Binder, RowSource, Statement
 from dbconnector.errors import ApiError, Problem
 
 DEFAULT_LIMIT = 100
+_FEWEST_ROWS_AS_JSON = 10
 
 
 class SelectPlan:
@@ -62,6 +63,14 @@ class SelectPlan:
     def rows(self, offset: int) -> Statement:
         columns = select_list(self._dialect, self.outputs) if self.names else "*"
         return self._statement(columns, self.limit, offset, ())
+
+    def source(self, offset: int) -> RowSource | None:
+        """For an engine that may write the reply itself. A few rows are quicker fetched as they are."""
+        if self.is_grouped or self._gives_one_row() or (self.limit is not None and self.limit < _FEWEST_ROWS_AS_JSON):
+            return None
+        names = tuple(output.column.name for output in self.outputs)
+        rows = self._statement(", ".join(map(self._dialect.quote, names)), self.limit, offset, ())
+        return RowSource(self._table, names, rows, is_whole_table=self._filter is None and not self._sorts)
 
     def rows_and_next(self, offset: int, after: Sequence[Any]) -> Statement:
         """One row more than a page, which tells whether another follows. Each row ends with its position."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dbconnector.builder.catalog import Column
+from dbconnector.builder.catalog import Column, Table
 from dbconnector.builder.values import Value
 
 if TYPE_CHECKING:
@@ -17,6 +17,16 @@ class Statement:
     parameters: Sequence[Value] = ()
     # The most rows that it can give, where that is known.
     most_rows: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class RowSource:
+    """A select of plain columns, with none of the casts that a driver needs."""
+
+    table: Table
+    names: tuple[str, ...]
+    rows: Statement
+    is_whole_table: bool
 
 
 class Binder:

@@ -2,15 +2,16 @@
 
 import datetime
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from dbconnector.builder.calls import Call
 from dbconnector.builder.catalog import Column, Kind, Mode, Table
 from dbconnector.builder.dialects.postgres import Postgres
+from dbconnector.builder.dialects.postgres_json import JsonQueries, json_queries
 from dbconnector.builder.script.statements import Piece, Script
-from dbconnector.builder.statement import Statement
+from dbconnector.builder.statement import RowSource, Statement
 from dbconnector.engines.certificates import ca_file
 from dbconnector.engines.odbc import OdbcSession, braced
 from dbconnector.engines.session import Written
@@ -85,10 +86,14 @@ class PostgresSession(OdbcSession):
     def _reset(self) -> bool:
         self._close_cursors()
         # A script that failed inside a transaction of its own has left it open.
-        self._execute("ROLLBACK")
+        self._rollback()
         self._execute("DISCARD ALL")
         self._set_up()
         return True
+
+    def _rollback(self) -> None:
+        # After a ROLLBACK with nothing open, the driver stops freeing prepared statements until it sees a COMMIT.
+        self._execute("ROLLBACK; BEGIN; COMMIT")
 
     def _is_lost(self, state: str, number: int) -> bool:
         return state.startswith(("08", "57P")) and state != "08P01"
@@ -105,6 +110,26 @@ class PostgresSession(OdbcSession):
         elif statement.most_rows <= _BUFFERED_ROWS + 1:
             return self._read_whole(statement)
         return self._through_cursor(statement.sql, statement.parameters)
+
+    def read_json(self, source: Callable[[], RowSource | None], separator: str) -> Iterator[tuple[str, int]] | None:
+        plain = source()
+        queries = plain and json_queries(plain.table, plain.names, separator)
+        return self._json_runs(plain, queries, separator) if plain and queries else None
+
+    def _json_runs(self, source: RowSource, queries: JsonQueries, separator: str) -> Iterator[tuple[str, int]]:
+        sql, parameters, most_rows = source.rows.sql, source.rows.parameters, source.rows.most_rows
+        if most_rows is None or most_rows <= _BUFFERED_ROWS:
+            limited = sql if most_rows else f"{sql} LIMIT {_BUFFERED_ROWS + 1}"
+            ((run, count),) = self.rows(queries.in_one_run(limited), *parameters)
+            if count <= _BUFFERED_ROWS:
+                yield from [(run, count)] if count else []
+                return
+        by_page = source.is_whole_table and self.rows(queries.can_go_by_page())
+        for batch in self._through_cursor(
+            queries.page_by_page() if by_page else queries.row_by_row(sql), parameters
+        ).batches:
+            if runs := [run for run, count in batch if count]:
+                yield separator.join(runs), sum([count for _, count in batch])
 
     def write(self, statement: Statement, *, wants_identity: bool = False) -> Written:
         cursor = self._execute(statement.sql, statement.parameters)

@@ -13,7 +13,7 @@ from dbconnector.builder.calls import Call
 from dbconnector.builder.catalog import Column, Table
 from dbconnector.builder.dialects.base import Dialect
 from dbconnector.builder.script.statements import Piece, Script
-from dbconnector.builder.statement import Statement
+from dbconnector.builder.statement import RowSource, Statement
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
@@ -44,7 +44,7 @@ class Isolation(Enum):
     STRICT = auto()
     # As STRICT, and a locking count must also keep new rows out.
     COUNTED = auto()
-    # A caller's script or procedure alone, which may roll back and carry on.
+    # A caller's script or procedure alone, which may commit and carry on.
     LENIENT = auto()
 
 
@@ -87,6 +87,10 @@ class Session(ABC):
     def read(self, statement: Statement) -> ResultSet:
         """For a result of any length."""
         return self._read_whole(statement)
+
+    def read_json(self, source: Callable[[], RowSource | None], separator: str) -> Iterator[tuple[str, int]] | None:
+        """Runs of JSON objects that the database has written, and how many each holds. None where it cannot."""
+        return None
 
     def rows(self, sql: str, *parameters: Any) -> list[Row]:
         return self._read_whole(Statement(sql, parameters)).rows()

@@ -21,7 +21,7 @@ def select(work: Work, request: Select) -> Iterator[bytes]:
     plan = SelectPlan(work.dialect, table, request)
     offset = request.page * (plan.limit or 0)
     if not (request.count or request.cursor):
-        return work.format.encode(work.counted(_read(work, table, plan, plan.rows(offset))))
+        return _encoded(work, table, plan, offset)
     if work.format is not JSON:
         raise ApiError(Problem.NOT_ONE_RESULT, format=work.format.name, what="has no place for count or cursor")
     return _with_envelope(work, table, plan, request, offset)
@@ -31,18 +31,32 @@ def _with_envelope(work: Work, table: Table, plan: SelectPlan, request: Select, 
     cursors = Cursors(work.target.cursor_cipher, work.target.connection_id, table.name, plan.order, request)
     start = cursors.read(request.cursor) if isinstance(request.cursor, str) else Position(offset=offset)
     extras: dict[str, Any] = {"total": work.session.read(plan.total()).rows()[0][0]} if request.count else {}
+    yield b'{"rows":'
     if request.cursor:
         result = _read(work, table, plan, plan.rows_and_next(start.offset, start.after))
         page = _Page(result, plan.limit or 0)
-        result = ResultSet(result.names, page)
-    else:
-        result = _read(work, table, plan, plan.rows(offset))
-    yield b'{"rows":'
-    yield from json_array(work.counted(result))
-    if request.cursor:
+        yield from json_array(work.counted(ResultSet(result.names, page)))
         end = Position(page.last[len(result.names) :]) if plan.has_keyset else Position(offset=start.offset + page.size)
         extras["next"] = cursors.write(end) if page.has_more else None
+    else:
+        yield from _encoded(work, table, plan, offset)
     yield b"," + to_json(extras)[1:]
+
+
+def _encoded(work: Work, table: Table, plan: SelectPlan, offset: int) -> Iterator[bytes]:
+    format, tally = work.format, work.target.tally
+    may_delegate = format.separator and work.target.settings.database_json
+    runs = work.session.read_json(lambda: plan.source(offset), format.separator) if may_delegate else None
+    if runs is None:
+        return format.encode(work.counted(_read(work, table, plan, plan.rows(offset))))
+
+    def counted() -> Iterator[bytes]:
+        tally.add_rows(0)
+        for run, count in runs:
+            tally.add_rows(count)
+            yield run.encode()
+
+    return format.frame(counted())
 
 
 def _read(work: Work, table: Table, plan: SelectPlan, statement: Statement) -> ResultSet:

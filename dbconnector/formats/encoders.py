@@ -20,11 +20,22 @@ class Format:
     name: str
     content_type: str
     encode: Callable[[ResultSet], Iterator[bytes]]
+    # For a format made of JSON objects: what stands between two, and what makes a whole reply of runs of them.
+    separator: str = ""
+    frame: Callable[[Iterable[bytes]], Iterator[bytes]] = iter
 
 
 def json_array(result: ResultSet) -> Iterator[bytes]:
+    return _as_array(json_members(result))
+
+
+def _as_lines(runs: Iterable[bytes]) -> Iterator[bytes]:
+    return (run + b"\n" for run in runs)
+
+
+def _as_array(runs: Iterable[bytes]) -> Iterator[bytes]:
     opening = b"["
-    for members in json_members(result):
+    for members in runs:
         yield opening + members
         opening = b","
     yield b"[]" if opening == b"[" else b"]"
@@ -108,6 +119,6 @@ def _first_of_each_name(names: Sequence[str]) -> dict[str, int]:
     return columns
 
 
-JSON = Format("JSON", "application/json", json_array)
-NDJSON = Format("NDJSON", "application/x-ndjson", _ndjson)
+JSON = Format("JSON", "application/json", json_array, ",", _as_array)
+NDJSON = Format("NDJSON", "application/x-ndjson", _ndjson, "\n", _as_lines)
 CSV = Format("CSV", "text/csv; charset=utf-8", _csv)
