@@ -11,6 +11,7 @@ class Problem(Enum):
 
     # The request itself
     MISSING_PAYLOAD = 400, "Missing payload"
+    MALFORMED_REQUEST = 400, "The request is not valid HTTP: {reason}"
     MALFORMED_BODY = 400, "The body cannot be read: {reason}"
     UNKNOWN_KEY = 400, "Unknown key '{key}'. The keys of this route are: {known}"
     INVALID_FIELD = 400, "Invalid '{key}': {reason}"

@@ -19,8 +19,9 @@ class Gate:
         self._slots = self._free = slots
         self._room = room
         self._patience = patience
+        self._moved_at = 0.0
         self._lock = threading.Lock()
-        self._queue: deque[tuple[float, threading.Event]] = deque()
+        self._queue: deque[threading.Event] = deque()
 
     @property
     def occupied(self) -> int:
@@ -30,22 +31,24 @@ class Gate:
         with self._lock:
             if self._free:
                 self._free -= 1
+                self._moved_at = time.monotonic()
                 return True
-            now, turn = time.monotonic(), threading.Event()
+            turn = threading.Event()
             crowded = len(self._queue) >= self._room
-            if crowded and self._queue and now - self._queue[0][0] > _BRIEF_WAIT:
+            if crowded and time.monotonic() - self._moved_at > _BRIEF_WAIT:
                 return False
-            self._queue.append((now, turn))
+            self._queue.append(turn)
         if turn.wait(min(_BRIEF_WAIT, self._patience) if crowded else self._patience):
             return True
         with self._lock:
             if not turn.is_set():
-                self._queue.remove((now, turn))
+                self._queue.remove(turn)
             return turn.is_set()
 
     def leave(self) -> None:
         with self._lock:
+            self._moved_at = time.monotonic()
             if self._queue:
-                self._queue.popleft()[1].set()
+                self._queue.popleft().set()
             else:
                 self._free += 1

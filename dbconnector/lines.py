@@ -9,12 +9,14 @@ import select
 import socket
 import stat
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 _dialling: defaultdict[tuple[str, int | None], threading.Lock] = defaultdict(threading.Lock)
+_gave_up_at: dict[tuple[str, int | None], float] = {}
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,21 @@ class Line:
         """Wraps the driver's connect. One server is dialled once at a time, to tell its sockets apart."""
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         self._addresses, self._port = {str(address[0]) for *_, address in found}, port
-        lock = _dialling[min(self._addresses), port]
+        server, asked_at = (min(self._addresses), port), time.monotonic()
+        lock = _dialling[server]
         if not lock.acquire(timeout=patience):
             raise TimeoutError("An earlier attempt to connect is still waiting")
+        started = time.monotonic()
         try:
+            if _gave_up_at.get(server, 0.0) > asked_at:
+                raise TimeoutError("An attempt to connect has just timed out")
             self._before = _open_sockets()
             yield
             self._sockets = self._new_sockets()
+        except Exception:
+            if time.monotonic() - started > patience * 0.9:
+                _gave_up_at[server] = time.monotonic()
+            raise
         finally:
             self._before = None
             lock.release()

@@ -17,6 +17,7 @@ T = TypeVar("T")
 POLL_INTERVAL = 0.5
 # Past this age a request catches up by itself, so that a revocation holds within 2 s even if polling lags.
 _OVERDUE = 1.5
+_BRIEF = 0.25
 
 
 class Directory:
@@ -25,7 +26,7 @@ class Directory:
         self._grace = grace
         self._lock = threading.Lock()
         self._store_is_down = False
-        self._confirmed_at = time.monotonic()
+        self._confirmed_at = self._reading_since = time.monotonic()
         self._snapshot = read_snapshot(store, None)
 
     def decide(self, decision: Callable[[Snapshot], T]) -> T:
@@ -40,8 +41,10 @@ class Directory:
 
     def recent(self) -> Snapshot:
         if time.monotonic() - self._confirmed_at > _OVERDUE:
+            # Briefly, and not at all behind a read that is itself overdue.
+            is_stalled = self._lock.locked() and time.monotonic() - self._reading_since > _BRIEF
             with suppress(ApiError):
-                return self.fresh(patience=0.25)
+                return self.fresh(patience=0 if is_stalled else _BRIEF)
             if time.monotonic() - self._confirmed_at > self._grace:
                 return self.fresh()
         return self._snapshot
@@ -60,6 +63,8 @@ class Directory:
             raise ApiError(Problem.STORE_UNAVAILABLE)
         try:
             if self._confirmed_at < asked_at:
+                if self._store_is_down:
+                    raise ApiError(Problem.STORE_UNAVAILABLE)
                 self._catch_up()
             return self._snapshot
         finally:
@@ -70,7 +75,7 @@ class Directory:
             self._catch_up()
 
     def _catch_up(self) -> None:
-        started = time.monotonic()
+        started = self._reading_since = time.monotonic()
         try:
             self._snapshot = read_snapshot(self._store, self._snapshot)
         except ApiError as error:

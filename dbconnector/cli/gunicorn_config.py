@@ -25,7 +25,7 @@ def gunicorn_settings(settings: Settings) -> dict[str, Any]:
 
     _use_new_metrics_folder()
     return {
-        "worker_class": "gthread",
+        "worker_class": "dbconnector.cli.worker.Worker",
         "workers": settings.workers,
         "threads": settings.threads,
         # Longer than the ALB's 60 s, so that it is never the one to find a connection closed.

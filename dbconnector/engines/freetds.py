@@ -44,9 +44,14 @@ def verified_server(config: ConnectionConfig, ca_file: str) -> str:
 
 
 @cache
-def _own_file(_process: int) -> Path:
+def _own_file(process: int) -> Path:
     descriptor, name = tempfile.mkstemp(prefix="dbconnector-freetds-", suffix=".conf")
     os.close(descriptor)
     os.environ["FREETDSCONF"] = name
-    atexit.register(Path(name).unlink, missing_ok=True)
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == process:
+            Path(name).unlink(missing_ok=True)
+
     return Path(name)

@@ -1,6 +1,5 @@
 """SQL Server, through Microsoft's driver or FreeTDS."""
 
-import os
 import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,9 +13,9 @@ from dbconnector.builder.dialects.mssql import MARKER, SqlServer
 from dbconnector.builder.script.batches import MarkedBatch, mark_batch
 from dbconnector.builder.script.statements import Script
 from dbconnector.builder.statement import Statement
-from dbconnector.engines.certificates import ca_file
-from dbconnector.engines.freetds import speaks_tds, verified_server
-from dbconnector.engines.odbc import OdbcSession, braced
+from dbconnector.engines.freetds import speaks_tds
+from dbconnector.engines.mssql_keys import connection_keys, is_freetds
+from dbconnector.engines.odbc import OdbcSession
 from dbconnector.engines.session import Isolation, Refusal, Written
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
@@ -40,39 +39,13 @@ _SET_UP = (
 class SqlServerSession(OdbcSession):
     dialect = SqlServer()
     login_refusals = re.compile(r"Login failed|Cannot open database|authentication failed|does not exist\b(?! or)")
-    _isolation = Isolation.STRICT
 
     @property
     def _is_freetds(self) -> bool:
-        return "tds" in os.path.basename(self.driver).lower()
+        return is_freetds(self.driver)
 
     def _connection_keys(self) -> Mapping[str, object]:
-        config = self.config
-        login = {"APP": "dbconnector", "DATABASE": braced(config.database), "UID": braced(config.user)}
-        keys = self._freetds_keys() if self._is_freetds else self._microsoft_keys()
-        return {**keys, **login, "PWD": braced(config.password)}
-
-    def _microsoft_keys(self) -> Mapping[str, object]:
-        config = self.config
-        if self.settings.ca_file:
-            # The driver has no key for it, and asks OpenSSL.
-            os.environ["SSL_CERT_FILE"] = str(self.settings.ca_file)
-        return {
-            "SERVER": f"tcp:{config.host},{config.port}" if config.port else f"tcp:{config.host}\\{config.instance}",
-            "Encrypt": "yes" if config.encrypt else "no",
-            "TrustServerCertificate": "yes" if config.trust_certificate or not config.encrypt else "no",
-            # A silent reconnect would hide a lost transaction.
-            "ConnectRetryCount": 0,
-        }
-
-    def _freetds_keys(self) -> Mapping[str, object]:
-        config = self.config
-        common = {"TDS_Version": "7.4", "ClientCharset": "UTF-8"}
-        if config.encrypt and not config.trust_certificate:
-            return {"SERVERNAME": verified_server(config, ca_file(self.settings)), **common}
-        server = config.host if config.port else f"{config.host}\\{config.instance}"
-        encryption = "require" if config.encrypt else "request"
-        return {"SERVER": server, "PORT": config.port or "", "Encryption": encryption, **common}
+        return connection_keys(self.config, self.settings, self.driver)
 
     def _connect(self) -> Any:
         config, keys = self.config, self._connection_keys()
@@ -206,21 +179,19 @@ class SqlServerSession(OdbcSession):
                 yield _joined(result)
 
     def begin(self, isolation: Isolation) -> None:
-        # Inside an explicit transaction, a procedure that rolls back and reports it would fail with error 266.
-        self._run("SET IMPLICIT_TRANSACTIONS ON" if isolation is Isolation.LENIENT else "BEGIN TRANSACTION")
-        self._isolation, self.in_transaction = isolation, True
+        self._run("BEGIN TRANSACTION")
+        self.in_transaction = True
 
     def _commit(self) -> None:
         # With more than one open, COMMIT would only count down, and report success.
-        sql = "DECLARE @open int = @@TRANCOUNT; IF @open = 1 COMMIT; SET IMPLICIT_TRANSACTIONS OFF; SELECT @open"
-        still_open = self.rows(sql)[0][0]
+        still_open = self.rows("DECLARE @open int = @@TRANCOUNT; IF @open = 1 COMMIT; SELECT @open")[0][0]
         if still_open > 1:
             raise ApiError(Problem.TRANSACTION_LEFT_OPEN)
-        if still_open == 0 and self._isolation is not Isolation.LENIENT:
+        if still_open == 0:
             raise Refusal("The transaction was ended by a trigger or procedure")
 
     def _rollback(self) -> None:
-        self._run("IF @@TRANCOUNT > 0 ROLLBACK; SET IMPLICIT_TRANSACTIONS OFF")
+        self._run("IF @@TRANCOUNT > 0 ROLLBACK")
 
     def end_callers_transaction(self, script: Script) -> bool:
         return bool(self.rows("DECLARE @open int = @@TRANCOUNT; IF @open > 0 ROLLBACK; SELECT @open")[0][0])

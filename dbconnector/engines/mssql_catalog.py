@@ -1,5 +1,6 @@
 """Reads SQL Server's catalog, and makes do without it for a login that may not."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -90,11 +91,20 @@ class SqlServerInspector(Inspector):
 
     def procedures(self, name: Name) -> list[Procedure]:
         object_id, name = self._find(name)
-        parameters = self._parameters(object_id, name)
+        parameters, defined = self._parameters(object_id, name), (object_id, name)
         if not parameters and (base := self._behind_synonym(object_id, name)):
-            parameters = self._parameters(*base)
+            parameters, defined = self._parameters(*base), base
         # The catalog shows nothing of a system procedure, or one on another server. The server will judge.
-        return [Procedure(name, parameters)]
+        return [Procedure(name, parameters, may_roll_back=self._may_roll_back(*defined))]
+
+    def _may_roll_back(self, object_id: int | None, name: Name) -> bool:
+        """Yes too where its text is hidden, or it calls others."""
+        if object_id is None or name[-2] == "sys":
+            return False
+        found = self._try("SELECT OBJECT_DEFINITION(?)", name, object_id) if len(name) < 3 else []
+        return not (found and found[0][0]) or bool(
+            re.search(r"\b(ROLLBACK|EXEC|EXECUTE(?!\s+AS))\b", found[0][0], re.I)
+        )
 
     def all_tables(self) -> list[Listed]:
         rows = self._usable_objects("'U', 'V', 'SN'", ("SELECT", "INSERT", "UPDATE", "DELETE"))

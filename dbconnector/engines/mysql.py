@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import socket
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
@@ -30,6 +31,7 @@ _LOST = (1053, 1927, 2002, 2006, 2013, 2026, 4031)
 _COMPOUND_STARTS = ("CALL", "BEGIN", "IF", "CASE", "WHILE", "LOOP", "REPEAT", "FOR", "EXECUTE")
 _COMMITTING_STARTS = ("CREATE", "ALTER", "DROP", "TRUNCATE", "RENAME", "GRANT", "REVOKE", "LOCK", "ANALYZE", "OPTIMIZE")
 _SQL_INTEGER, _SQL_TIME = 4, 92
+_CLIENT_SSL = 0x0800
 _REAL_PRECISION = 7
 
 
@@ -63,6 +65,16 @@ class MySqlSession(OdbcSession):
             "UID": braced(config.user),
             "PWD": braced(config.password),
         }
+
+    def _connect(self) -> Any:
+        # Unless it is verifying, the driver would send the login in the clear to a server without TLS.
+        if (
+            self.config.encrypt
+            and self.config.trust_certificate
+            and _lacks_tls(self.config, self.settings.connect_timeout)
+        ):
+            raise ApiError(Problem.CERTIFICATE_REJECTED, message="the server does not offer TLS")
+        return super()._connect()
 
     def _set_up(self) -> None:
         self._read_utf8()
@@ -212,6 +224,17 @@ class MySqlSession(OdbcSession):
             yield from self._all_results(invocation)
         if read_outputs:
             outputs += self.rows(read_outputs)[0]
+
+
+def _lacks_tls(config: ConnectionConfig, patience: float) -> bool:
+    """Going by the server's greeting: its version, 13 more bytes, and then its capabilities."""
+    try:
+        with socket.create_connection((config.host, config.port), patience) as line:
+            greeting = line.recv(1024)[4:]
+    except OSError as error:
+        raise ApiError(Problem.DATABASE_UNREACHABLE, cause=str(error)) from None
+    capabilities = greeting.partition(b"\0")[2][13:15]
+    return greeting.startswith(b"\x0a") and not int.from_bytes(capabilities, "little") & _CLIENT_SSL
 
 
 def _limited(sql: str, most_rows: int = _BUFFERED_ROWS + 1) -> str:

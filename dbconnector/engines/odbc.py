@@ -30,6 +30,7 @@ class OdbcSession(Session):
         self.driver = find_driver(self.dialect.name, settings)
         self.driver_errors = (self.pyodbc.Error, UnicodeError, ValueError, OverflowError)
         self._cursors: dict[str, Any] = {}
+        self._failed_cursors: list[Any] = []
         self._cursor: Any = None
         self._connection = self._connect()
         self._connection.decimal_mode = "text"
@@ -55,8 +56,7 @@ class OdbcSession(Session):
         return self._dial(self._connection_keys())
 
     def _dial(self, keys: Mapping[str, object]) -> Any:
-        named = {"DRIVER": braced(self.driver), **keys}
-        text = "".join(f"{key}={value};" for key, value in named.items() if value != "")
+        text = connection_text(self.driver, keys)
         patience = self.settings.connect_timeout
         alarm = Alarm(self.line)
         failures: tuple[type[Exception], ...] = (OSError, *self.driver_errors)
@@ -93,8 +93,9 @@ class OdbcSession(Session):
         )
 
     def _interpret(self, error: Exception) -> ApiError:
-        # A prepared statement may be what went stale.
+        # A prepared statement may be what went stale. It can be freed only once the transaction is rolled back.
         self._cursors = {sql: cursor for sql, cursor in self._cursors.items() if cursor is not self._cursor}
+        self._failed_cursors.append(self._cursor)
         message = self._without_login(self._without_password(_message_of(error)))
         if not isinstance(error, self.pyodbc.Error):
             return ApiError(Problem.UNREADABLE_VALUE, reason=message)
@@ -108,10 +109,10 @@ class OdbcSession(Session):
 
     def _cursor_for(self, sql: str, is_bound: bool) -> Any:
         """A cursor keeps its last statement prepared, so each frequent statement has one of its own."""
-        key = sql if is_bound and len(sql) <= _LONGEST_PREPARED else ""
+        key = "" if not is_bound else sql if len(sql) <= _LONGEST_PREPARED else "long"
         cursor = self._cursors.pop(key, None)
         if cursor is None:
-            if len(self._cursors) >= _PREPARED_STATEMENTS:
+            if is_bound and len(self._cursors) >= _PREPARED_STATEMENTS:
                 self._cursors.pop(next(iter(self._cursors))).close()
             cursor = self._connection.cursor()
             # Else the driver takes {…} for an escape of its own.
@@ -119,11 +120,24 @@ class OdbcSession(Session):
         self._cursor = self._cursors[key] = cursor
         return cursor
 
+    def undo(self) -> bool:
+        can_go_on = super().undo()
+        if can_go_on and self._failed_cursors:
+            with self._briefly(), suppress(ApiError):
+                self._budget = self.timeout
+                self._timed(self._close, self._failed_cursors)
+        return can_go_on
+
     def _close_cursors(self) -> None:
-        while self._cursors:
+        self._failed_cursors += self._cursors.values()
+        self._cursors, self._cursor = {}, None
+        self._close(self._failed_cursors)
+
+    def _close(self, cursors: list[Any]) -> None:
+        while cursors:
             with suppress(*self.driver_errors):
-                self._cursors.popitem()[1].close()
-        self._cursor = None
+                if cursor := cursors.pop():
+                    cursor.close()
 
     def _read_utf8(self) -> None:
         for kind in (self.pyodbc.SQL_CHAR, self.pyodbc.SQL_WCHAR):
@@ -135,6 +149,10 @@ class OdbcSession(Session):
     def _disconnect(self) -> None:
         self._close_cursors()
         self._connection.close()
+
+
+def connection_text(driver: str, keys: Mapping[str, object]) -> str:
+    return "".join(f"{key}={value};" for key, value in {"DRIVER": braced(driver), **keys}.items() if value != "")
 
 
 def braced(value: str) -> str:

@@ -6,8 +6,7 @@ them all. It also cannot close a connection for being idle.
 
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cache
 
 from dbconnector.engines.catalog import Catalog
 from dbconnector.engines.config import ConnectionConfig
@@ -30,8 +29,10 @@ class Pool:
         self.is_retired = False
         self.last_used = time.monotonic()
         self._settings = settings
-        # With its waiters, one database takes at most half of the threads, unless its size alone is more.
-        self._gate = Gate(self.size, max(1, settings.threads // 2 - self.size), settings.pool_wait)
+        # With its waiters, one server takes at most half of the threads, however many connections lead to it.
+        share = max(settings.threads // 2, self.size + 1)
+        self._server_gate = _gate_of_server(config.host.lower() or config.database, config.port, share)
+        self._gate = Gate(self.size, share, settings.pool_wait)
         self._idle: list[tuple[Session, float]] = []
         self._lock = threading.Lock()
 
@@ -43,16 +44,18 @@ class Pool:
     def idle(self) -> int:
         return len(self._idle)
 
-    @contextmanager
-    def place(self) -> Iterator[None]:
-        """The right to hold one session."""
-        if not self._gate.enter():
+    def enter(self) -> None:
+        """Gets the right to hold one session, until `leave`."""
+        if not self._server_gate.enter():
             raise ApiError(Problem.POOL_EXHAUSTED)
-        try:
-            yield
-        finally:
-            self.last_used = time.monotonic()
-            self._gate.leave()
+        if not self._gate.enter():
+            self._server_gate.leave()
+            raise ApiError(Problem.POOL_EXHAUSTED)
+
+    def leave(self) -> None:
+        self.last_used = time.monotonic()
+        self._gate.leave()
+        self._server_gate.leave()
 
     def take(self, *, for_write: bool = False) -> tuple[Session, bool]:
         """A session, and whether it has been used before."""
@@ -91,3 +94,8 @@ class Pool:
         """Requests under way finish on the sessions that they hold, which then close."""
         self.is_retired = True
         self.close_idle(0)
+
+
+@cache
+def _gate_of_server(_host: str, _port: int | None, share: int) -> Gate:
+    return Gate(share, room=0, patience=1.0)

@@ -49,7 +49,8 @@ def read_as(kind: Kind, value: Any) -> Any:
 
 def register_functions(connection: sqlite3.Connection) -> None:
     functions: dict[str, Callable[[Any], Any]] = {
-        "dbc_lower": lambda text: None if text is None else lower_each(text),
+        "dbc_lower": lambda text: lower_each(text) if isinstance(text, str) else text,
+        "dbc_upper": lambda text: text.upper() if isinstance(text, str) else text,
         "dbc_date": partial(_normal, date_text),
         "dbc_time": partial(_normal, partial(time_text, digits=6)),
         "dbc_timestamp": partial(_normal, partial(timestamp_text, digits=6)),

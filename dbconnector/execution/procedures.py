@@ -15,6 +15,7 @@ from dbconnector.lenient import read_number
 
 def execute(work: Work, request: Exec) -> Iterator[bytes]:
     call = plan_call(work.dialect, work.procedures(request.procname), request)
+    work.autocommit |= call.procedure.may_roll_back and not work.is_batch
     work.begin_writing(Isolation.LENIENT)
     work.session.is_soiled = True
     values: list[Any] = []

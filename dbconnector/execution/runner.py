@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
@@ -35,31 +35,28 @@ class Reply:
 def run(target: Target, job: Job) -> Reply:
     pool, tally = target.pool, target.tally
     started = time.monotonic()
-    with ExitStack() as held:
-        try:
-            held.enter_context(pool.place())
-        finally:
-            tally.pool_seconds = time.monotonic() - started
-        try:
-            head, rest = _perform_with_remedies(target, job, held)
-        finally:
-            tally.database_seconds = time.monotonic() - started - tally.pool_seconds
-        return Reply(head, head.size) if rest is None else Reply(chain(head, rest), None, held.pop_all().close)
+    try:
+        pool.enter()
+    finally:
+        tally.pool_seconds = time.monotonic() - started
+    try:
+        work, head, rest = _perform_with_remedies(target, job)
+    except BaseException:
+        pool.leave()
+        raise
+    finally:
+        tally.database_seconds = time.monotonic() - started - tally.pool_seconds
 
-
-def _perform_with_remedies(target: Target, job: Job, held: ExitStack) -> tuple[Spool, Iterator[bytes] | None]:
-    remedies = {"reconnect", "refresh", "autocommit"}
-    while True:
-        session, is_reused = target.pool.take(for_write=job.writes)
-        work = Work(target, session, autocommit="autocommit" not in remedies)
-        held.callback(work.release)
+    def close() -> None:
         try:
-            return _perform(work, job)
-        except ApiError as error:
-            if (remedy := _remedy(work, error, is_reused, remedies)) is None:
-                raise
-            remedies.remove(remedy)
             work.release()
+        finally:
+            pool.leave()
+
+    if rest is not None:
+        return Reply(chain(head, rest), None, close)
+    close()
+    return Reply(head, head.size)
 
 
 def without_details(refusal: Refusal) -> ApiError:
@@ -68,12 +65,29 @@ def without_details(refusal: Refusal) -> ApiError:
     return ApiError(Problem.REFUSED_UNDER_GRANT, reason=reasons.get(refusal.state[:2], "its reason is not shown"))
 
 
+def _perform_with_remedies(target: Target, job: Job) -> tuple[Work, Spool, Iterator[bytes] | None]:
+    remedies = {"reconnect", "refresh", "autocommit"}
+    while True:
+        session, is_reused = target.pool.take(for_write=job.writes)
+        work = Work(target, session, autocommit="autocommit" not in remedies)
+        try:
+            return work, *_perform(work, job)
+        except BaseException as error:
+            try:
+                remedy = _remedy(work, error, is_reused, remedies) if isinstance(error, ApiError) else None
+            finally:
+                work.release()
+            if remedy is None:
+                raise
+            remedies.remove(remedy)
+
+
 def _perform(work: Work, job: Job) -> tuple[Spool, Iterator[bytes] | None]:
     """The reply, or its beginning and the rest."""
     work.target.tally.rows = None
     chunks, head = job.perform(work), Spool()
     for chunk in chunks:
-        head.extend((chunk,))
+        head.add(chunk)
         if job.streams and head.size > _HELD_BACK:
             return head, chunks
     if work.session.in_transaction:

@@ -5,6 +5,7 @@ from functools import partial
 
 from dbconnector.builder.requests import Query
 from dbconnector.builder.script.arguments import paste_raw, substitute
+from dbconnector.builder.script.batches import called_procedures
 from dbconnector.builder.script.statements import Script, read_script
 from dbconnector.builder.script.translation import UNNAMED, translate
 from dbconnector.engines.session import Isolation
@@ -41,7 +42,10 @@ def run_script(work: Work, script: Script) -> Iterator[bytes]:
     if work.is_batch and session.would_end_transaction(script):
         raise ApiError(Problem.ENDS_TRANSACTION)
     if not script.is_plain_read:
-        work.autocommit |= script.controls_transaction
+        called = (each for name in called_procedures(script) for each in work.find_procedures(name))
+        work.autocommit |= script.controls_transaction or (
+            not work.is_batch and any(each.may_roll_back for each in called)
+        )
         work.begin_writing(Isolation.LENIENT)
         session.is_soiled = True
     results = (work.counted(_renamed(result) if is_translated else result) for result in session.run_script(script))

@@ -30,7 +30,6 @@ class Work:
         self._remembered: list[tuple[str, Name, Callable[[Name], Any]]] = []
         self._trusts_catalog = True
         self._changed_tables = False
-        self._is_released = False
 
     def begin(self, isolation: Isolation = Isolation.STRICT) -> None:
         """Opens the request's transaction, unless it is open."""
@@ -43,11 +42,9 @@ class Work:
         self.target.tally.has_sent_write = self.target.tally.may_have_written = True
 
     def release(self) -> None:
-        if not self._is_released:
-            self._is_released = True
-            if self._changed_tables:
-                self.target.pool.catalog.clear()
-            self.target.pool.give_back(self.session)
+        if self._changed_tables:
+            self.target.pool.catalog.clear()
+        self.target.pool.give_back(self.session)
 
     def counted(self, result: ResultSet) -> ResultSet:
         def batches() -> Iterator[Sequence[Row]]:

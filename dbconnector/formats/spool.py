@@ -19,12 +19,15 @@ class Spool:
 
     def extend(self, chunks: Iterable[bytes]) -> None:
         for chunk in chunks:
-            self.size += len(chunk)
-            self._held.append(chunk)
-            if self.size > _IN_MEMORY:
-                self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-                self._file.writelines(self._held)
-                self._held.clear()
+            self.add(chunk)
+
+    def add(self, chunk: bytes) -> None:
+        self.size += len(chunk)
+        self._held.append(chunk)
+        if self.size > _IN_MEMORY:
+            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+            self._file.writelines(self._held)
+            self._held.clear()
 
     def __iter__(self) -> Iterator[bytes]:
         if self._file is None:

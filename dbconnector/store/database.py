@@ -1,6 +1,7 @@
 """The store's database: connecting to it, and transactions that cannot hang."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,10 @@ import sqlalchemy as sa
 from cryptography.fernet import MultiFernet
 from sqlalchemy.exc import DisconnectionError, SQLAlchemyError
 
+from dbconnector.engines.config import read_config
 from dbconnector.engines.drivers import find_driver, load_pyodbc
+from dbconnector.engines.mssql_keys import connection_keys, is_freetds
+from dbconnector.engines.odbc import connection_text
 from dbconnector.errors import ApiError, Problem
 from dbconnector.keys import cipher_for
 from dbconnector.lines import Line
@@ -38,12 +42,21 @@ class Change:
 
 class Store:
     def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self.cipher = cipher_for(settings.secret_keys, "store")
-        self.url = _completed(sa.make_url(settings.store_url), settings)
+        self.url = _completed(sa.make_url(settings.store_url))
         self.file = Path(self.url.database or "").resolve() if self.url.drivername == "sqlite" else None
-        self.engine = sa.create_engine(
-            self.url, pool_size=2, max_overflow=3, pool_timeout=_PATIENCE, hide_parameters=True
-        )
+        with warnings.catch_warnings():
+            # It misses a driver in the URL. The driver is chosen on connecting.
+            warnings.filterwarnings("ignore", "No driver name specified")
+            self.engine = sa.create_engine(
+                self.url,
+                pool_size=2,
+                max_overflow=3,
+                pool_timeout=_PATIENCE,
+                hide_parameters=True,
+                **_options(self.url, settings),
+            )
         if self.file:
             sa.event.listen(self.engine, "do_connect", self._open_file)
         else:
@@ -88,6 +101,8 @@ class Store:
 
     def _dial(self, dialect: sa.Dialect, record: Any, args: list[Any], options: dict[str, Any]) -> Any:
         host = self.url.host
+        if dialect.name == "mssql" and {"odbc_connect", "driver"}.isdisjoint(self.url.query):
+            args = [_sql_server_text(self.url, self._settings)]
         if not host or "\\" in host:
             return dialect.connect(*args, **options)
         line = record.info["line"] = Line()
@@ -106,7 +121,7 @@ def _refuse_if_hung_up(_connection: Any, record: Any, _proxy: Any) -> None:
         raise DisconnectionError
 
 
-def _completed(url: sa.URL, settings: Settings) -> sa.URL:
+def _completed(url: sa.URL) -> sa.URL:
     """Fills in the driver and the time limit, so that a plain URL works."""
     if url.get_backend_name() == "sqlite":
         return url.set(drivername="sqlite")
@@ -114,6 +129,19 @@ def _completed(url: sa.URL, settings: Settings) -> sa.URL:
         query = {"connect_timeout": str(_PATIENCE), **url.query}
         return url.set(drivername="postgresql+psycopg", query=query)
     load_pyodbc("mssql")
-    if "odbc_connect" not in url.query and "driver" not in url.query:
-        url = url.update_query_dict({"driver": find_driver("mssql", settings)})
     return url.set(drivername="mssql+pyodbc")
+
+
+def _options(url: sa.URL, settings: Settings) -> dict[str, bool]:
+    # FreeTDS refuses the sizes that SQLAlchemy declares for long binary values.
+    is_sql_server = url.get_backend_name() == "mssql"
+    return {"use_setinputsizes": False} if is_sql_server and is_freetds(find_driver("mssql", settings)) else {}
+
+
+def _sql_server_text(url: sa.URL, settings: Settings) -> str:
+    """As for any connection, so that the store gets the same drivers and the same checks of TLS."""
+    named = {"host": url.host, "port": url.port, "database": url.database, "user": url.username}
+    driver = find_driver("mssql", settings)
+    return connection_text(
+        driver, connection_keys(read_config({**named, "password": url.password, **url.query}), settings, driver)
+    )

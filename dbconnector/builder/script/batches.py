@@ -1,17 +1,26 @@
 """Marks where a T-SQL batch's statements begin, so that it can run whole and still give an array for each."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 
 from dbconnector.builder.dialects.mssql import MARKER
+from dbconnector.builder.names import Name, read_name
 from dbconnector.builder.script.boundaries import defines_routine
 from dbconnector.builder.script.statements import ACTIONS, Piece, Script
+from dbconnector.errors import ApiError
 
 # A marker is a statement too, and would change what these report.
 _LOOKING_BACK = frozenset({"@@ROWCOUNT", "ROWCOUNT_BIG", "@@ERROR"})
 _KEYWORD_STARTS = ACTIONS | {"SELECT", "WITH", "(", "IF", "WHILE", "PRINT", "RAISERROR", "THROW", "WAITFOR"}
 _FIRST_IN_BATCH = frozenset({"VIEW", "SCHEMA", "DEFAULT", "RULE"})
 _SILENT_STARTS = frozenset({"DECLARE", "SET", "PRINT", "CREATE", "ALTER", "DROP", "TRUNCATE", "USE", "COMMIT"})
+_CALL = re.compile(
+    r"""\bEXEC(?:UTE)?\s++(?:@\w++\s*+=\s*+)?((?:[\w$.]|\[[^\]]{1,128}+\]|"[^"]{1,128}+"){1,400}+)""", re.I
+)
+_MOST_CALLS = 20
 _CHANGES = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE"})
 
 
@@ -45,6 +54,17 @@ def mark_batch(script: Script) -> MarkedBatch:
             parts += [script.text[copied : piece.start], f"SELECT {position} AS {MARKER}; "]
             copied = piece.start
     return MarkedBatch("".join(parts) + script.text[copied:], marked, [_may_give_rows(piece) for piece in pieces])
+
+
+def called_procedures(script: Script) -> set[Name]:
+    """Those that a T-SQL batch names after EXEC, up to a number that is quick to look up."""
+    pieces = [piece for piece in script.pieces if script.runs_as_batch and not defines_routine(piece.keys)]
+    calling = (piece.text for piece in pieces if not {"EXEC", "EXECUTE"}.isdisjoint(piece.keys))
+    names = set()
+    for written in islice(dict.fromkeys(name for text in calling for name in _CALL.findall(text)), _MOST_CALLS):
+        with suppress(ApiError):
+            names.add(read_name(written))
+    return names
 
 
 def _must_come_first(piece: Piece) -> bool:

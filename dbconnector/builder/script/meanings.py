@@ -1,11 +1,12 @@
 """Keeps an expression's meaning across dialects, where sqlglot would only carry its words over."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 
 from sqlglot import exp
 
-from dbconnector.builder.catalog import Kind
+from dbconnector.builder.catalog import Column, Kind
 from dbconnector.builder.dialects.base import Dialect
 
 _TEXT_FUNCTIONS = (exp.Upper, exp.Lower, exp.Trim, exp.Substring, exp.Replace, exp.Concat, exp.DPipe)
@@ -32,6 +33,10 @@ _FOREIGN = (
     exp.TryCast,
 )
 _NUMBERS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT, Kind.REAL)
+_MOMENTS = (Kind.DATE, Kind.TIME, Kind.TIMESTAMP)
+_COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
+# What a varchar without a length holds.
+_TSQL_CAST_LENGTH = 30
 _ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod)
 
 
@@ -58,7 +63,7 @@ class Meanings:
                 literal.replace(exp.Var(this=self._engine.text_literal(literal.this)))
         # And quoted by it: in sqlglot's double quotes, SQLite takes a misspelt name for a string.
         for name in list(tree.find_all(exp.Identifier)):
-            name.replace(exp.Identifier(this=self._engine.quote(name.this), quoted=False))
+            name.replace(exp.Var(this=self._engine.quote(name.this)))
         return tree
 
     def _rewrite(self, node: exp.Expr) -> exp.Expr:
@@ -75,6 +80,16 @@ class Meanings:
             return self._cast(node)
         elif isinstance(node, exp.EQ | exp.NEQ) and self._kind(node.this) is Kind.BOOLEAN and node.expression.is_int:
             node.set("expression", exp.Boolean(this=bool(node.expression.to_py())))
+        elif isinstance(node, _COMPARISONS):
+            self._compare_alike(node)
+        elif isinstance(node, exp.Coalesce) and node.args.get("is_null") and len(self._kinds_in(node)) > 1:
+            # ISNULL converts to its first argument's type.
+            raise self._differs(node)
+        elif isinstance(node, exp.Upper | exp.Lower) and self._engine.sqlglot_name == "sqlite":
+            # SQLite's own know ASCII letters alone.
+            return exp.Anonymous(this=f"dbc_{node.key}", expressions=[node.this])
+        elif isinstance(node, exp.Update) and "mysql" in (self._spoken.sqlglot_name, self._engine.sqlglot_name):
+            self._check_assignments(node)
         elif isinstance(node, exp.Insert):
             self._insert_bits(node)
         elif isinstance(node, exp.Round | exp.Substring):
@@ -83,12 +98,41 @@ class Meanings:
             return self._from_tsql(node)
         return node
 
+    def _compare_alike(self, node: exp.Expr) -> None:
+        """A text that is compared with a number or a moment becomes one. SQLite would compare it as text."""
+        operands = [each for key in ("this", "expression", "low", "high") if (each := node.args.get(key))]
+        operands += node.expressions
+        kind = next((kind for each in operands if (kind := self._kind(each)) in (*_NUMBERS, *_MOMENTS)), None)
+        texts = [each for each in operands if each.is_string]
+        if kind is None or not texts:
+            return
+        column = Column(operands[0].sql(), kind)
+        for each in operands:
+            if each.is_string:
+                value = self._engine.convert(
+                    column if kind in _MOMENTS else replace(column, kind=Kind.DECIMAL), each.this
+                )
+                each.replace(exp.Var(this=self._engine.literal(value)))
+            elif kind in _MOMENTS and (function := self._engine.comparable(column, "").removesuffix("()")):
+                each.replace(exp.Anonymous(this=function, expressions=[each.copy()]))
+
+    def _kinds_in(self, node: exp.Coalesce) -> set[Kind | None]:
+        return {self._kind(each) for each in (node.this, *node.expressions) if not isinstance(each, exp.Null)}
+
     def _insert_bits(self, node: exp.Insert) -> None:
         if isinstance(node.this, exp.Schema) and isinstance(node.expression, exp.Values):
             for row in node.expression.expressions:
                 for name, value in zip(node.this.expressions, list(row.expressions), strict=False):
                     if self._kinds.get(name.name.casefold()) is Kind.BOOLEAN and value.is_int:
                         value.replace(exp.Boolean(this=bool(value.to_py())))
+
+    def _check_assignments(self, node: exp.Update) -> None:
+        """MySQL alone lets an assignment see those before it."""
+        assigned: set[str] = set()
+        for assignment in node.expressions:
+            if any(column.name.casefold() in assigned for column in assignment.expression.find_all(exp.Column)):
+                raise self._differs(assignment)
+            assigned.add(assignment.this.name.casefold())
 
     def _check_counts(self, node: exp.Round | exp.Substring) -> None:
         """Engines agree on a start from 1 and on decimals from 0, and on nothing below."""
@@ -149,8 +193,10 @@ class Meanings:
 
     def _cast(self, node: exp.Cast) -> exp.Expr:
         source, target = self._kind(node.this), self._kind(node)
-        if target is Kind.TEXT and source in (Kind.TEXT, Kind.INTEGER):
+        if target is Kind.TEXT and source in (Kind.TEXT, Kind.INTEGER) and not node.to.is_type("char", "nchar"):
             size = next((each.this for each in node.to.expressions if each.this.is_int), None)
+            if not node.to.expressions and self._spoken.sqlglot_name == "tsql" and not node.to.is_type("text"):
+                size = exp.Literal.number(_TSQL_CAST_LENGTH)
             text = exp.cast(node.this, "text") if source is Kind.INTEGER else node.this
             return text if size is None else exp.Substring(this=text, start=exp.Literal.number(1), length=size)
         if (target is Kind.FLOAT and source in _NUMBERS) or (target, source) == (Kind.INTEGER, Kind.INTEGER):
@@ -160,6 +206,10 @@ class Meanings:
     def _kind(self, node: exp.Expr) -> Kind | None:
         if isinstance(node, exp.Column):
             return self._kinds.get(node.name.casefold())
+        if isinstance(node, exp.Anonymous):
+            return Kind.TEXT
+        if isinstance(node, exp.Coalesce) and len(kinds := self._kinds_in(node)) > 1:
+            return Kind.DECIMAL if kinds.issubset(_NUMBERS) else None
         if isinstance(node, exp.Literal):
             return Kind.TEXT if node.is_string else Kind.INTEGER if node.is_int else Kind.DECIMAL
         if isinstance(node, exp.Cast):
