@@ -1,0 +1,142 @@
+"""Every route against every role. The table is written from the API's contract, and not read off the app."""
+
+import select
+import socket
+
+import pytest
+
+from tests.support.client import ok, unique
+
+PUBLIC, READ, ALTER, FULL, ADMIN, OWNER = None, 1, 2, 4, 2048, 4096
+# (method, rule): (the lowest role, whether below ADMIN it takes a grant)
+ROUTES = {
+    ("GET", "/admin/ok"): (PUBLIC, False),
+    ("GET", "/admin/ready"): (PUBLIC, False),
+    ("GET", "/admin/metrics"): (ADMIN, False),
+    ("GET", "/openapi.json"): (PUBLIC, False),
+    ("GET", "/docs"): (PUBLIC, False),
+    ("GET", "/docs/<file>"): (PUBLIC, False),
+    ("POST", "/v1/auth"): (PUBLIC, False),
+    ("POST", "/v1/auth/refresh"): (READ, False),
+    ("GET", "/v1/audit"): (ADMIN, False),
+    ("GET", "/v1/users"): (ADMIN, False),
+    ("POST", "/v1/users"): (ADMIN, False),
+    # <user> is somebody else here.
+    ("GET", "/v1/users/<user>"): (ADMIN, False),
+    ("GET", "/v1/users/<user>/connections"): (ADMIN, False),
+    ("PATCH", "/v1/users/<user>"): (ADMIN, False),
+    ("DELETE", "/v1/users/<user>"): (ADMIN, False),
+    ("POST", "/v1/select/<driver>"): (READ, True),
+    ("POST", "/v1/insert/<driver>"): (ALTER, True),
+    ("POST", "/v1/upsert/<driver>"): (ALTER, True),
+    ("POST", "/v1/update/<driver>"): (ALTER, True),
+    ("POST", "/v1/exec/<driver>"): (ALTER, True),
+    ("POST", "/v1/delete/<driver>"): (FULL, True),
+    ("POST", "/v1/query/<driver>"): (FULL, True),
+    ("POST", "/v1/batch/<driver>"): (READ, True),
+} | {
+    (method, f"/v1/{noun}{rest}"): needs
+    for noun in ("connection", "connections")
+    for (method, rest), needs in {
+        ("GET", ""): (ADMIN, False),
+        ("POST", ""): (ADMIN, False),
+        ("GET", "/find/<name>"): (READ, False),
+        ("GET", "/<token>"): (READ, True),
+        ("PATCH", "/<token>"): (ADMIN, False),
+        ("DELETE", "/<token>"): (ADMIN, False),
+        ("GET", "/<token>/users"): (ADMIN, False),
+        ("POST", "/<token>/user/<user>"): (FULL, True),
+        ("DELETE", "/<token>/user/<user>"): (ADMIN, False),
+        ("POST", "/<token>/test"): (ADMIN, False),
+        ("GET", "/<token>/tables"): (READ, True),
+        ("GET", "/<token>/tables/<name>"): (READ, True),
+        ("GET", "/<token>/procedures"): (READ, True),
+    }.items()
+}
+ROW = {"table": "people", "fields": ["ID"], "values": [[9]]}
+BODIES = {
+    "select": {"table": "people"},
+    "insert": ROW,
+    "upsert": ROW,
+    "update": {"table": "people", "values": {"Age": 1}, "filter": {"ID": 9}},
+    "delete": {"table": "people", "filter": {"ID": 9}},
+    "query": {"statement": "SELECT 1"},
+    "exec": {"procname": "p"},
+    "batch": {"operations": [{"op": "select", "table": "people"}]},
+}
+
+
+def routes_of(app):
+    return {
+        (method, rule.rule.replace("<path:", "<"))
+        for rule in app.url_map.iter_rules()
+        for method in rule.methods - {"HEAD"}
+    }
+
+
+def send(caller, route, token, other, driver="sqlite"):
+    method, path = route
+    keys = next((keys for verb, keys in BODIES.items() if path == f"/v1/{verb}/<driver>"), None)
+    for name, value in {"token": token, "user": other, "driver": driver, "name": "people", "file": "x"}.items():
+        path = path.replace(f"<{name}>", str(value))
+    return caller.request(method, path, keys and {"token": token, **keys})
+
+
+def is_refused(route, role, is_granted):
+    lowest, takes_grant = ROUTES[route]
+    return lowest is not PUBLIC and (role < lowest or (takes_grant and not is_granted and role < ADMIN))
+
+
+def test_the_table_holds_exactly_the_apps_routes(app):
+    assert routes_of(app) == set(ROUTES)
+
+
+def test_every_view_says_who_may_call_it(app):
+    assert [name for name, view in app.view_functions.items() if not hasattr(view, "role")] == []
+
+
+def test_without_a_token_only_the_public_routes_answer(owner, people):
+    got = {route: send(owner.stranger(), route, people, 1).status_code == 401 for route in routes_of(owner.app)}
+    assert got == {route: ROUTES[route][0] is not PUBLIC for route in got}
+
+
+@pytest.mark.parametrize("is_granted", [False, True], ids=["without a grant", "with a grant"])
+@pytest.mark.parametrize("role", [READ, ALTER, FULL, ADMIN, OWNER])
+def test_each_role_gets_exactly_its_routes(owner, role, is_granted):
+    token = owner.add_people()
+    caller, other = owner.add_user(role, *[token] * is_granted), owner.add_user(READ).id
+    # Last, as these disable the connection.
+    for route in sorted(routes_of(owner.app), key=lambda route: (route[0] == "DELETE", route)):
+        status = send(caller, route, token, other).status_code
+        assert status in ((403,) if is_refused(route, role, is_granted) else (200, 201, 204, 400, 404)), route
+
+
+@pytest.mark.parametrize(("role", "verb"), [(READ, "insert"), (READ, "exec"), (ALTER, "delete"), (ALTER, "query")])
+def test_a_batch_is_no_way_round_a_role(owner, people, role, verb):
+    body = {"token": people, "operations": [{"op": "select", "table": "people"}, {"op": verb, **BODIES[verb]}]}
+    assert owner.add_user(role, people).post("/v1/batch/sqlite", body).status_code == 403
+
+
+@pytest.mark.usefixtures("postgres")
+def test_a_refused_request_opens_no_connection_to_the_database(start):
+    owner = start(connect_timeout=1)
+    with socket.create_server(("127.0.0.1", 0)) as database:
+        config = {"driver": "postgres", "host": "127.0.0.1", "port": database.getsockname()[1], "user": unique()}
+        token, disabled = owner.add_connection(config), owner.add_connection(config, enabled=False)
+        reader, ungranted = owner.add_user(READ, token), owner.add_user(FULL)
+        elsewhere, gone = owner.add_user(ADMIN), owner.add_user(ADMIN)
+        ok(owner.patch(f"/v1/users/{elsewhere.id}", {"ipaddresses": "192.0.2.1"}), 204)
+        ok(owner.delete(f"/v1/users/{gone.id}"), 204)
+
+        for route in routes_of(owner.app):
+            callers = [owner.stranger(), elsewhere, gone] * (ROUTES[route][0] not in (PUBLIC, READ) or ROUTES[route][1])
+            callers += [reader] * is_refused(route, READ, True) + [ungranted] * is_refused(route, FULL, False)
+            for caller in callers:
+                assert send(caller, route, token, 1, "postgres").status_code in (401, 403), route
+            if "<driver>" in route[1]:
+                assert send(owner, route, disabled, 1, "postgres").status_code == 403
+        assert not select.select([database], [], [], 0)[0]
+
+        # One that is let through does arrive.
+        assert send(reader, ("POST", "/v1/select/<driver>"), token, 1).status_code == 503
+        assert select.select([database], [], [], 0)[0]
