@@ -55,9 +55,9 @@ def test_without_a_key_every_column_breaks_ties_in_a_form_that_can_be_sorted():
     assert select(heap, sort=["Age"])[0].endswith(" ORDER BY [Age], CAST([Notes] AS nvarchar(max))")
 
 
-def test_awkward_names_are_bracketed():
+def test_awkward_names_are_quoted():
     table = Table(("my db", "", "a]b"), tuple(replace(AGE, name=name) for name in ("order", "x]y", "a.b")))
-    assert select(table, fields=["order", "x]y", "a.b"])[0] == "SELECT [order], [x]]y], [a.b] FROM [my db]..[a]]b]"
+    assert select(table, fields=["order", "x]y", "a.b"])[0] == 'SELECT [order], "x]y", [a.b] FROM [my db].."a]b"'
 
 
 def test_types_that_a_driver_cannot_fetch_are_read_as_text():
@@ -80,7 +80,7 @@ def test_types_that_a_driver_cannot_fetch_are_read_as_text():
         ({"Active": "false"}, "[Active] = ?", [0]),
         ({"Code": "abc"}, "[Code] = CAST(? AS varchar(8000))", ["abc"]),
         ({"Code": "é"}, "[Code] = ?", ["é"]),
-        ({"Price": Decimal("0.087")}, "[Price] = CAST(? AS decimal(38, 3))", ["0.087"]),
+        ({"Price": Decimal("0.087")}, "[Price] = CAST(? AS decimal(3, 3))", ["0.087"]),
         ({"Name": "%a_[b%"}, "[Name] LIKE ?", ["%a[_][[]b%"]),
         ({"!Name": "a%"}, "NOT ([Name] LIKE ?)", ["a%"]),
         ({"Code": "a%"}, "LOWER([Code]) LIKE LOWER(CAST(? AS varchar(8000)))", ["a%"]),

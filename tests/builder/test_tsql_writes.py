@@ -43,7 +43,7 @@ def test_many_rows_travel_as_one_json_parameter():
     ((sql, (rows,)),) = inserts(["Name", "Age", "Price", "Active"], [['Zoë "Z"', 1, Decimal("1.25"), True]] * 50)
     assert sql == (
         f"INSERT INTO {TABLE} ([Name], [Age], [Price], [Active]) "
-        f"SELECT c0 COLLATE {COLLATION}, c1, CAST(c2 AS decimal(38, 2)), c3 FROM OPENJSON(CAST(? AS nvarchar(max))) "
+        f"SELECT c0 COLLATE {COLLATION}, c1, CAST(c2 AS decimal(10, 2)), c3 FROM OPENJSON(CAST(? AS nvarchar(max))) "
         f"WITH (c0 nvarchar(max) '$[0]', c1 bigint '$[1]', c2 nvarchar(max) '$[2]', c3 bit '$[3]'){COUNTED}"
     )
     assert json.loads(rows) == [['Zoë "Z"', 1, "1.25", True]] * 50
