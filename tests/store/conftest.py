@@ -1,8 +1,11 @@
+import gc
+
 import pytest
 import sqlalchemy as sa
 
 from tests.support import sql_server
 from tests.support.client import unique
+from tests.support.processes import wait_until
 
 
 @pytest.fixture(params=["sqlite", "postgres", "mssql-driver18", "mssql-freetds"])
@@ -20,3 +23,16 @@ def empty_store(request, tmp_path):
             url = sa.URL.create("mssql", *place, query={"TrustServerCertificate": "yes"})
             driver = sql_server.freetds() if request.param == "mssql-freetds" else sql_server.driver_18()
             yield {"store_url": url.render_as_string(hide_password=False), "mssql_driver": driver}
+            await_no_sessions(config["database"])
+
+
+def await_no_sessions(database):
+    """A poll that was under way at the stop keeps its connection a moment longer, and that would block the drop."""
+    count = "SELECT COUNT(*) FROM sys.dm_exec_sessions WHERE database_id = DB_ID(?)"
+
+    def is_unused():
+        gc.collect()
+        return not connection.execute(count, database).fetchval()
+
+    with sql_server.connect(sql_server.server_config()) as connection:
+        wait_until(is_unused, what="the store's connections to close")
