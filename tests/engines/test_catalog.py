@@ -71,17 +71,14 @@ def test_a_column_that_has_become_text_takes_text_at_once(db, dba, table):
     assert stored(db, table) == ["x"]
 
 
-def test_a_write_is_not_converted_to_the_type_that_its_column_had(db, dba, table):
-    remake(dba, table, {"a": "text", "b": "int"})
-    db.run("insert", table=table, fields="a", values=[["007"]])
-    assert stored(dba, table) == ["007"]
+def test_values_are_soon_converted_to_the_types_that_their_columns_now_have(db, dba, table):
+    remake(dba, table, {"a": "text", "b": "decimal(9, 3)"}, [["", 0]])
 
+    def is_stored_as_sent():
+        db.post("update", table=table, values={"a": "007", "b": "0.125"}, filter={"!b": None})
+        return dba.run("select", table=table) == [{"a": "007", "b": 0.125}]
 
-def test_a_decimal_is_not_rounded_to_the_scale_that_its_column_had(db, dba):
-    table = db.table({"a": "decimal(9, 1)"}, [[1]])
-    remake(dba, table, {"a": "decimal(9, 3)"})
-    db.run("insert", table=table, fields="a", values=[["0.125"]])
-    assert stored(dba, table) == [0.125]
+    assert wait_until(is_stored_as_sent)
 
 
 def test_a_table_made_again_with_an_identity_soon_gives_it(db, dba, table):

@@ -50,6 +50,17 @@ SAME_OR_REFUSED = {
     "remainder_of_decimals": ("SELECT 5.5 % 2 AS a", [Decimal("1.5")]),
     "sum_of_a_division": ("SELECT SUM(Age / 10) / 4 AS a FROM testTable", [6]),
     "alias_hides_a_type": ("SELECT Age + Age AS a FROM (SELECT '1' AS Age FROM testTable WHERE ID = 1) x", ["11"]),
+    "isnull_keeps_its_first_type": ("SELECT ISNULL(NULLIF(Age, 34), 2.7) AS a FROM testTable WHERE ID = 1", [2]),
+    "case_of_mixed_types": ("SELECT COALESCE(Age, 0.5) / 4 AS a FROM testTable WHERE ID = 1", [Decimal("8.5")]),
+    "division_by_a_product": ("SELECT Age * 3 / 4 * 2 AS a FROM testTable WHERE ID = 1", [50]),
+    "negative_remainder": ("SELECT -7 % 2 AS a", [-1]),
+    "len_of_a_number": ("SELECT LEN(Age) AS a FROM testTable WHERE ID = 1", [2]),
+    "len_of_a_cut_text": ("SELECT LEN(CAST(Name AS varchar(2))) AS a FROM testTable WHERE ID = 1", [2]),
+    "cast_without_a_length": (f"SELECT CAST('{'x' * 40}' AS varchar) AS a", ["x" * 30]),
+    "cast_to_char_pads": ("SELECT CAST('a' AS char(3)) + 'b' AS a", ["a  b"]),
+    "null_plus_text": ("SELECT NULLIF(Sex, 'F') + 'x' AS a FROM testTable WHERE ID = 1", [None]),
+    "upper_beyond_ascii": ("SELECT UPPER(N'zoë') AS a", ["ZOË"]),
+    "number_against_text": ("SELECT COUNT(*) AS a FROM testTable WHERE Age + 0 > '60'", [1]),
     "variable": ("DECLARE @x int = 5 SELECT @x AS a", [5]),
     "two_without_a_semicolon": ("SET NOCOUNT ON SELECT 1 AS a", [1]),
 }
@@ -142,6 +153,33 @@ def test_a_write_that_cannot_be_translated_changes_nothing(db, statement):
     table = db.table({"a": "int"}, [[1], [2]])
     assert configured(db, translate=True).error("query", driver="mssql", statement=statement, args={"t": table})
     assert stored(db, table) == [1, 2]
+
+
+@other_engines
+def test_a_write_with_a_join_changes_the_same_rows_or_is_refused(db):
+    table, chosen = db.table({"a": "int"}, [[1], [2], [3]]), db.table({"b": "int"}, [[1], [2]])
+    for statement, expected in (
+        ("UPDATE t SET a = 0 FROM {t} t JOIN {c} c ON c.b = t.a WHERE c.b = 1", [0, 2, 3]),
+        ("UPDATE {t} SET a = 0 FROM {t} JOIN {c} ON b = a WHERE b = 1", [0, 2, 3]),
+        ("DELETE t FROM {t} t JOIN {c} c ON c.b = t.a", [3]),
+        ("DELETE FROM {t} FROM {t} JOIN {c} ON b = a", [3]),
+    ):
+        args = {"t": table, "c": chosen}
+        reply = configured(db, translate=True).post("query", driver="mssql", statement=statement, args=args)
+        assert (reply.status_code, stored(db, table)) in ((200, expected), (400, [1, 2, 3])), statement
+        db.query(f"DELETE FROM {table}; INSERT INTO {table} VALUES (1), (2), (3)")
+
+
+def test_every_assignment_of_an_update_sees_the_old_row(db):
+    table = db.table({"a": "int", "b": "int"}, [[1, 2]])
+    tsql(db, "UPDATE {t} SET a = b, b = a", t=table)
+    assert db.run("select", table=table) == [{"a": 2, "b": 1}]
+
+
+def test_a_day_is_compared_with_a_timestamp_as_its_midnight(db):
+    table = db.table({"a": "int", "at": "timestamp"}, [[1, "2021-08-10"], [2, "2021-08-10T09:00:00Z"]])
+    assert tsql(db, "SELECT a FROM {t} WHERE [at] = '2021-08-10'", t=table) == [{"a": 1}]
+    assert tsql(db, "SELECT a FROM {t} WHERE [at] > '2021-08-10T08:00:00'", t=table) == [{"a": 2}]
 
 
 def test_a_misspelt_column_is_an_error_and_not_a_string(db):
