@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.client import unique
-from tests.support.samples import configured, stored
+from tests.support.samples import configured, skip_on_babelfish, stored
 
 # name: what a request does, and a query whose answer would show it
 LEFTOVERS = {
@@ -62,8 +62,12 @@ def single(db):
 
 
 def leftovers_of(engine):
-    cases = LEFTOVERS[engine]
-    return [pytest.param(*case, id=name) for name, case in cases.items()]
+    return [pytest.param(*case, id=name) for name, case in LEFTOVERS[engine].items()]
+
+
+def skip_where_the_session_context_is_not_reset(db):
+    if db.label == "mssql-driver18":
+        skip_on_babelfish(db, "a reset of SESSION_CONTEXT with the rest of a connection")
 
 
 def check_that_nothing_is_left(single, statement, probe):
@@ -78,6 +82,8 @@ def check_that_nothing_is_left(single, statement, probe):
 @pytest.mark.engines("mssql")
 @pytest.mark.parametrize(("statement", "probe"), leftovers_of("mssql"))
 def test_a_tsql_batch_leaves_nothing_behind(db, single, statement, probe):
+    if "session_context" in statement:
+        skip_where_the_session_context_is_not_reset(db)
     check_that_nothing_is_left(single, statement, probe)
 
 
@@ -101,6 +107,7 @@ def test_a_sqlite_script_leaves_nothing_behind(db, single, statement, probe):
 
 @pytest.mark.engines("mssql", "postgres", "mysql")
 def test_a_procedure_leaves_nothing_behind(db, single):
+    skip_where_the_session_context_is_not_reset(db)
     name = unique("p")
     definition, probe = db.pick(
         mssql=("AS EXEC sp_set_session_context 'who', 'me'", LEFTOVERS["mssql"]["context"][1]),

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from tests.support.client import unique
-from tests.support.samples import AWKWARD, configured, stored
+from tests.support.samples import AWKWARD, configured, skip_on_babelfish, stored
 
 A1, A2 = [{"a": 1}], [{"a": 2}]
 with_procedures = pytest.mark.engines("mssql", "postgres", "mysql")
@@ -86,7 +86,11 @@ def test_an_output_is_of_the_kind_asked_for(db):
 @with_procedures
 def test_an_output_that_is_not_asked_for_may_be_left_out(db):
     name = procedure(db, ["@x int OUT", "@y int OUT"], "SET @x = 7; SET @y = 8")
-    assert db.run("exec", procname=name, output={"y": "number"}) == {"result": [], "output": {"y": 8}}
+    if db.engine == "mssql":
+        # A T-SQL output is an input as well, and without a default it is required.
+        assert "@x" in db.error("exec", procname=name, output={"y": "number"})
+    else:
+        assert db.run("exec", procname=name, output={"y": "number"}) == {"result": [], "output": {"y": 8}}
 
 
 @with_procedures
@@ -101,6 +105,8 @@ def test_an_output_that_is_not_asked_for_may_be_left_out(db):
     ids=["decimal", "bigint", "long_text", "timestamp"],
 )
 def test_a_value_goes_in_and_comes_out_whole(db, kind, value):
+    if kind in ("longtext", "timestamp"):
+        skip_on_babelfish(db, "outputs of the types nvarchar(max) and datetime2(n)")
     name = procedure(db, [f"@x {kind}", f"@y {kind} OUT"], "SET @y = @x")
     output = {"y": "varchar" if isinstance(value, str) else "number"}
     assert db.run("exec", procname=name, params={"x": value}, output=output)["output"] == {"y": value}

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.client import ok, unique
 from tests.support.logins import drop_login
-from tests.support.samples import SQL, column, demo
+from tests.support.samples import SQL, column, demo, skip_on_babelfish
 
 PASSWORDS = {"reader": "Reader-secret-41", "caller": "Caller-secret-42"}
 Logins = namedtuple("Logins", "admin reader caller")
@@ -61,6 +61,7 @@ def test_a_login_with_select_on_one_view_can_use_it_and_nothing_else(db, logins)
 
 @with_logins
 def test_a_login_with_execute_on_one_procedure_can_use_it_and_nothing_else(db, logins):
+    skip_on_babelfish(db, "ownership chains from a procedure to its tables")
     caller = logins.caller
     reply = caller.run("exec", procname="dbo.Have_Birthday", params={"@Person": "7"}, output={"new_age": "number"})
     assert reply == {"result": [], "output": {"new_age": 18}}
@@ -68,6 +69,17 @@ def test_a_login_with_execute_on_one_procedure_can_use_it_and_nothing_else(db, l
 
     assert caller.error("select", table="adults")
     assert caller.error("update", table="testTable", values={"Age": 99}, filter={"ID": 7})
+
+
+@pytest.mark.engines("mssql")
+def test_execute_alone_is_enough_for_a_procedure_that_reads_no_table(db, logins):
+    name = unique("p")
+    db.query(f"CREATE PROCEDURE dbo.{name} @a int, @b int = NULL OUTPUT AS SET NOCOUNT ON; SET @b = @a + 1")
+    call = {"procname": name, "params": {"a": "1"}, "output": {"b": "number"}}
+    assert logins.caller.error("exec", **call)
+    db.query(f"GRANT EXECUTE ON dbo.{name} TO {logins.caller.config['user']}")
+    assert logins.caller.run("exec", **call) == {"result": [], "output": {"b": 2}}
+    db.query(f"DROP PROCEDURE dbo.{name}")
 
 
 @pytest.mark.engines("postgres")

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.client import unique
-from tests.support.samples import demo, stored
+from tests.support.samples import demo, skip_on_babelfish, stored
 
 pytestmark = pytest.mark.engines("mssql")
 
@@ -29,7 +29,7 @@ BATCHES = {
     "cte_after_a_semicolon": ("DECLARE @x int = 1\n;WITH c AS (SELECT @x AS a) SELECT a FROM c", [[], A1]),
     "recursive_cte": ("WITH c(a) AS (SELECT 1 UNION ALL SELECT a + 1 FROM c WHERE a < 2) SELECT a FROM c", A1 + A2),
     "nested_comment": ("/* a /* b; */ it's; */ SELECT 1 AS a", A1),
-    "bracketed_name": ("SELECT 1 AS [it's; ]]--]", [{"it's; ]--": 1}]),
+    "bracketed_name": ("SELECT 1 AS [it's; --]", [{"it's; --": 1}]),
     "backslash_ends_a_string": ("SELECT 'c:\\' AS p; SELECT 1 AS a", [[{"p": "c:\\"}], A1]),
     "select_into_temp": ("SELECT 1 AS a INTO #t; SELECT a FROM #t; DROP TABLE #t", [[], A1, []]),
     "temp_without_semicolons": ("CREATE TABLE #t (a int)\nINSERT #t VALUES (1)\nSELECT a FROM #t", A1),
@@ -44,6 +44,11 @@ BATCHES = {
 def test_a_batch_keeps_its_meaning(db, name):
     batch, expected = BATCHES[name]
     assert db.query(batch) == expected
+
+
+def test_a_doubled_bracket_does_not_end_a_name(db):
+    skip_on_babelfish(db, "]] in a name")
+    assert db.query("SELECT 1 AS [a]]; b]") == [{"a]; b": 1}]
 
 
 def test_a_report_of_several_lines_runs(db):
