@@ -127,6 +127,14 @@ def test_a_write_after_a_failed_one_is_committed(db, single):
     assert stored(db, table) == [3]
 
 
+def test_failed_requests_spoil_none_of_the_statements_that_follow(db, single):
+    table = db.table({"a": "int NOT NULL PRIMARY KEY"}, [[1]])
+    for count in range(1, 6):
+        assert single.error("insert", table=table, fields="a", values=[[1]] * count)
+        assert single.error("query", statement="SELECT * FROM missing")
+        assert single.run("select", table=table, filter={"a": list(range(count + 1))}) == [{"a": 1}]
+
+
 def test_a_read_keeps_no_snapshot_for_the_next(db, single):
     table = db.table({"a": "int"}, [[1]])
     assert single.query(f"SELECT a FROM {table}") == single.run("select", table=table) == [{"a": 1}]
