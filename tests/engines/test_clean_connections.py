@@ -129,10 +129,14 @@ def test_a_write_after_a_failed_one_is_committed(db, single):
 
 def test_failed_requests_spoil_none_of_the_statements_that_follow(db, single):
     table = db.table({"a": "int NOT NULL PRIMARY KEY"}, [[1]])
-    for count in range(1, 6):
-        assert single.error("insert", table=table, fields="a", values=[[1]] * count)
-        assert single.error("query", statement="SELECT * FROM missing")
-        assert single.run("select", table=table, filter={"a": list(range(count + 1))}) == [{"a": 1}]
+    for operation, keys in (
+        ("insert", {"table": table, "fields": "a", "values": [[1]]}),
+        ("query", {"statement": "SELECT FROM WHERE"}),
+        ("query", {"statement": f"INSERT INTO {table} VALUES (1)"}),
+    ):
+        assert single.error(operation, **keys)
+        # The second of these uses a statement that the first has prepared.
+        assert [single.run("select", table=table, filter={"a": a}) for a in (1, 2)] == [[{"a": 1}], []]
 
 
 def test_a_read_keeps_no_snapshot_for_the_next(db, single):
