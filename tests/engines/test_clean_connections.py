@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.client import unique
-from tests.support.samples import configured, stored
+from tests.support.samples import configured, skip_on_babelfish, stored
 
 # name: what a request does, and a query whose answer would show it
 LEFTOVERS = {
@@ -62,8 +62,12 @@ def single(db):
 
 
 def leftovers_of(engine):
-    cases = LEFTOVERS[engine]
-    return [pytest.param(*case, id=name) for name, case in cases.items()]
+    return [pytest.param(*case, id=name) for name, case in LEFTOVERS[engine].items()]
+
+
+def skip_where_the_session_context_is_not_reset(db):
+    if db.label == "mssql-driver18":
+        skip_on_babelfish(db, "a reset of SESSION_CONTEXT with the rest of a connection")
 
 
 def check_that_nothing_is_left(single, statement, probe):
@@ -78,6 +82,8 @@ def check_that_nothing_is_left(single, statement, probe):
 @pytest.mark.engines("mssql")
 @pytest.mark.parametrize(("statement", "probe"), leftovers_of("mssql"))
 def test_a_tsql_batch_leaves_nothing_behind(db, single, statement, probe):
+    if "session_context" in statement:
+        skip_where_the_session_context_is_not_reset(db)
     check_that_nothing_is_left(single, statement, probe)
 
 
@@ -101,6 +107,7 @@ def test_a_sqlite_script_leaves_nothing_behind(db, single, statement, probe):
 
 @pytest.mark.engines("mssql", "postgres", "mysql")
 def test_a_procedure_leaves_nothing_behind(db, single):
+    skip_where_the_session_context_is_not_reset(db)
     name = unique("p")
     definition, probe = db.pick(
         mssql=("AS EXEC sp_set_session_context 'who', 'me'", LEFTOVERS["mssql"]["context"][1]),
@@ -118,6 +125,18 @@ def test_a_write_after_a_failed_one_is_committed(db, single):
     assert single.error("insert", table=table, fields="ID, a", values=[[50, 1], [50, 2]])
     single.run("insert", table=table, fields="a", values=[[3]])
     assert stored(db, table) == [3]
+
+
+def test_failed_requests_spoil_none_of_the_statements_that_follow(db, single):
+    table = db.table({"a": "int NOT NULL PRIMARY KEY"}, [[1]])
+    for operation, keys in (
+        ("insert", {"table": table, "fields": "a", "values": [[1]]}),
+        ("query", {"statement": "SELECT FROM WHERE"}),
+        ("query", {"statement": f"INSERT INTO {table} VALUES (1)"}),
+    ):
+        assert single.error(operation, **keys)
+        # The second of these uses a statement that the first has prepared.
+        assert [single.run("select", table=table, filter={"a": a}) for a in (1, 2)] == [[{"a": 1}], []]
 
 
 def test_a_read_keeps_no_snapshot_for_the_next(db, single):
