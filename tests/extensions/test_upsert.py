@@ -1,0 +1,90 @@
+"""Upsert."""
+
+import pytest
+
+from tests.support.crowd import at_once
+
+COLUMNS = {"id": "int PRIMARY KEY", "name": "text", "n": "int DEFAULT 7"}
+
+
+def contents(db, table):
+    return [list(row.values()) for row in db.run("select", table=table, sort="id", limit=1000)]
+
+
+def test_existing_rows_change_only_in_the_columns_sent_and_the_rest_are_inserted(db):
+    table = db.table(COLUMNS, [[1, "old", 1], [2, "other", 2]])
+    assert db.run("upsert", table=table, fields=["id", "name"], values=[[1, "new"], [3, None]]) == {"Upserted": 2}
+    assert contents(db, table) == [[1, "new", 1], [2, "other", 2], [3, None, 7]]
+
+
+def test_many_rows_are_upserted(db):
+    table = db.table(COLUMNS, [[n, "old", 0] for n in range(0, 240, 2)])
+    rows = [[n, f"Zoë's {n}" if n % 7 else None, n] for n in range(240)]
+    assert db.run("upsert", table=table, fields=list(COLUMNS), values=rows) == {"Upserted": 240}
+    assert contents(db, table) == rows
+
+
+def test_an_unchanged_row_and_a_bare_key_both_count(db):
+    table = db.table(COLUMNS, [[1, "same", 1]])
+    assert db.run("upsert", table=table, rows=[{"id": 1, "name": "same"}]) == {"Upserted": 1}
+    assert db.run("upsert", table=table, rows=[{"id": 1}, {"id": 2}]) == {"Upserted": 2}
+    assert contents(db, table) == [[1, "same", 1], [2, None, 7]]
+
+
+def test_keys_may_name_other_columns(db):
+    table = db.table({"id": "identity", "a": "int", "b": "text", "v": "int"}, [[1, "x", 0], [1, "y", 0]])
+    db.run("upsert", table=table, keys="A, B", fields="a, b, v", values=[[1, "y", 5], [2, "y", 6]])
+    assert contents(db, table) == [[1, 1, "x", 0], [2, 1, "y", 5], [3, 2, "y", 6]]
+
+
+def test_a_clash_on_another_unique_key_changes_nothing(db):
+    table = db.table({"id": "int PRIMARY KEY", "code": "int UNIQUE", "v": "int"}, [[1, 10, 0]])
+    assert db.error("upsert", table=table, fields="id, code, v", values=[[1, 10, 5], [2, 10, 6]])
+    assert contents(db, table) == [[1, 10, 0]]
+
+
+def test_an_upserted_identity_moves_the_counter_except_on_postgres(db):
+    table = db.table({"id": "identity", "v": "int"}, [[0]])
+    db.run("upsert", table=table, rows=[{"id": 5, "v": 1}])
+    assert db.run("insert", table=table, rows=[{"v": 2}]) == {"Identity": db.pick(postgres=2, default=6)}
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"rows": [{"name": "x"}]}, "'id'"),
+        ({"rows": [{"id": 1, "n": 0}, {"id": None, "n": 0}]}, "row 2"),
+        ({"rows": [{"id": 5}, {"id": "5"}]}, "same key"),
+        ({"rows": [{"name": "twin", "n": 0}], "keys": "name"}, "several rows"),
+        ({"rows": [{"id": 1}], "keys": "missing"}, "missing"),
+    ],
+)
+def test_a_key_that_does_not_name_one_row_is_refused(db, keys, named):
+    rows = [[1, "twin", 1], [2, "twin", 2]]
+    table = db.table(COLUMNS, rows)
+    assert named in db.error("upsert", table=table, **keys)
+    assert contents(db, table) == rows
+
+
+def test_a_table_without_a_key_needs_keys(db):
+    assert "keys" in db.error("upsert", table=db.table({"a": "int"}), rows=[{"a": 1}])
+
+
+def test_upsert_needs_the_alter_role(db):
+    request = {"table": db.table(COLUMNS), "rows": [{"id": 1}]}
+    assert db.as_user(db.service.owner.add_user(1, db.token)).post("upsert", **request).status_code == 403
+    assert db.as_user(db.service.owner.add_user(2, db.token)).run("upsert", **request) == {"Upserted": 1}
+
+
+@pytest.mark.parametrize("key", ["int PRIMARY KEY", "int"], ids=["indexed", "unindexed"])
+def test_callers_who_upsert_the_same_keys_at_once_all_succeed(db, key):
+    table = db.table({"id": key, "caller": "int"})
+
+    def upsert(caller, number):
+        # In opposite orders, which is what makes deadlocks.
+        rows = [{"id": n, "caller": number} for n in range(5)][:: 1 if number % 2 else -1]
+        return caller.run("upsert", table=table, keys="id", rows=rows)
+
+    assert at_once(db, 8, upsert) == [{"Upserted": 5}] * 8
+    rows = contents(db, table)
+    assert rows == [[n, rows[0][1]] for n in range(5)]
