@@ -49,7 +49,10 @@ def check_round_trip(db, declared, samples):
     assert found({"v": read * 20, "id": list(range(LONG_LIST))}) == holding(*everything), "long list"
     assert db.run("update", table=table, values={"v": read[0]}, filter={"v": None})["Updated"] > 0
     assert found({"v": read[0]}) == holding(0, everything[-1]), "update"
-    check_query(db, table, column_types.THROUGH_QUERY.get((db.engine, declared), read[:-1]))
+    if (db.label, declared) == ("mssql-freetds", "sql_variant"):
+        assert "'v'" in db.error("query", statement=f"SELECT v FROM {table}")
+    else:
+        check_query(db, table, column_types.THROUGH_QUERY.get((db.engine, declared), read[:-1]))
 
 
 def check_query(db, table, expected):

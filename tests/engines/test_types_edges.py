@@ -44,6 +44,15 @@ def test_five_megabytes_make_the_round_trip(db, declared):
     assert db.run("select", table=table, fields="id", filter={"v": value}, sort="id") == [{"id": 1}, {"id": 2}]
 
 
+def test_text_is_whole_at_the_lengths_where_drivers_cut_it_into_pieces(db):
+    table = db.table({"id": "int PRIMARY KEY", "v": "longtext"})
+    lengths = [near + step for near in (128, 256, 2048, 4000, 4096, 8000) for step in (-1, 0, 1)]
+    rows = [{"id": length, "v": ("a😀ë" * length)[:length]} for length in lengths]
+    for row in rows:
+        db.run("insert", table=table, rows=[row])
+    assert db.run("select", table=table, sort="id") == rows
+
+
 @pytest.mark.parametrize("declared", DISTINCT)
 def test_a_long_list_tells_close_values_apart(db, declared):
     nth = DISTINCT[declared]

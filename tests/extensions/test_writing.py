@@ -71,8 +71,12 @@ def test_an_update_returns_new_values_or_is_refused_before_it_writes(db):
         assert (reply["Updated"], by_id(reply["rows"])) == (2, [{"ID": 1, "n": 5}, {"ID": 2, "n": 5}])
 
 
-def test_an_upsert_returns_both_kinds_of_row_or_is_refused_before_it_writes(db):
-    table = db.table(COLUMNS, THREE)
+@pytest.mark.parametrize("key", ["int PRIMARY KEY", "identity"])
+def test_an_upsert_returns_both_kinds_of_row_or_is_refused_before_it_writes(db, key):
+    if (db.engine, key) == ("mssql", "identity") and "Babelfish" in db.query("SELECT @@VERSION AS v")[0]["v"]:
+        pytest.skip("Babelfish ignores IDENTITY_INSERT in a statement with OUTPUT INTO")
+    rows = THREE if key == "identity" else [[number, *row] for number, row in enumerate(THREE, 1)]
+    table = db.table({**COLUMNS, "ID": key}, rows)
     request = {"table": table, "rows": [{"ID": 1, "Name": "x"}, {"ID": 9, "Name": "y"}], "returning": "*"}
     if db.engine == "mysql":
         assert "returning" in db.error("upsert", **request)
