@@ -27,6 +27,9 @@ def one_worker(tmp_path_factory):
 
     with contextlib.ExitStack() as stack:
         yield service_with
+        # Together, as each takes a few seconds.
+        with ThreadPoolExecutor() as executor:
+            list(executor.map(Service.stop, started.values()))
 
 
 @pytest.fixture

@@ -68,7 +68,7 @@ def drive_logins(service, recorder):
     stranger.get(f"/v1/unknown/{user.tokens['authToken']}")
     for bearer in (user.tokens["refreshToken"], user.tokens["authToken"] + "x", WRONG, f"{WRONG}\x01 x"):
         stranger.get("/v1/users", headers={"Authorization": f"Bearer {bearer}"})
-    # The server itself refuses these two, before the app sees them.
+    # gunicorn refuses these two itself, before the app sees them.
     stranger.get("/v1/users", headers={f"Authorization Bearer {user.tokens['authToken']}": "x"})
     stranger.get(f"/v1/users?password={WRONG}&{'x' * 9000}")
     for token in (user.tokens["refreshToken"], user.tokens["authToken"], owner.tokens["refreshToken"]):

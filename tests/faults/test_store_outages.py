@@ -34,9 +34,14 @@ def known(service, line_to_store):
     recover(service, line_to_store)
 
 
+def log_in_as_stranger(service):
+    return Client(service.url).post("/v1/auth", {"username": unique(), "password": USER_PASSWORD})
+
+
 def recover(service, relay):
     relay.resume()
-    wait_until(lambda: service.owner.get("/v1/users/nobody").status_code == 400, what="the store to be back")
+    # Only the store itself can say that a user is unknown.
+    wait_until(lambda: log_in_as_stranger(service).status_code == 400, what="the store to be back")
 
 
 def test_the_grace_is_a_minute_by_default(tmp_path):
@@ -77,7 +82,7 @@ def test_a_change_is_a_503_and_does_not_land_later(service, line_to_store, known
 
 def test_an_unknown_user_gets_503_and_not_a_wrong_password(service, line_to_store, known):
     line_to_store.go_down()
-    unavailable(Client(service.url).post("/v1/auth", {"username": unique(), "password": USER_PASSWORD}))
+    unavailable(log_in_as_stranger(service))
 
 
 def test_a_keyed_write_is_refused_as_its_key_cannot_be_kept(service, line_to_store, known):
