@@ -10,7 +10,7 @@ from tests.support.service import Service
 pytest.register_assert_rewrite("tests.faults.staging")
 
 # One worker, so that each request meets the pool that the one before it left.
-_ONE_WORKER = {"workers": 1, "connect_timeout": 3, "pool_wait": 2}
+_ONE_WORKER = {"workers": 1, "pool_wait": 2}
 
 
 @pytest.fixture(scope="package")

@@ -25,6 +25,11 @@ def within(seconds):
     assert (taken := time.monotonic() - started) < seconds, f"Took {taken:.1f} s"
 
 
+def short_limit(db):
+    """Seconds. Babelfish needs several for the first look at its catalog on each new connection."""
+    return db.pick(mssql=10, default=2)
+
+
 def unavailable(response):
     """The code of a reply that must be a 503."""
     error_of(response, 503)

@@ -17,7 +17,7 @@ LIMIT = 6
 
 @pytest.fixture
 def service(one_worker):
-    return one_worker(pool_wait=5, connect_timeout=5)
+    return one_worker(pool_wait=5)
 
 
 def check_neighbours_during_flood(troubled, neighbour, statement, is_under_way, threads):

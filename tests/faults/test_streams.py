@@ -5,7 +5,7 @@ import json
 import pytest
 import requests
 
-from tests.faults.staging import NETWORKED, SLACK, within
+from tests.faults.staging import NETWORKED, SLACK, short_limit, within
 from tests.support.client import unique
 from tests.support.database import Database
 from tests.support.processes import wait_until
@@ -95,11 +95,12 @@ def test_a_cut_line_aborts_a_format_that_has_no_closing_mark(through_relay, rela
 
 
 @pytest.mark.engines(*NETWORKED)
-def test_a_stalled_line_aborts_the_reply_near_the_limit(through_relay, relay, view):
-    db = through_relay(timeout=4)
+def test_a_stalled_line_aborts_the_reply_near_the_limit(db, through_relay, relay, view):
+    limit = short_limit(db) + 3
+    db = through_relay(timeout=limit)
     response = open_stream(db, view)
     relay.stall(new_lines=False)
-    with within(4 + SLACK):
+    with within(limit + SLACK):
         read_until_aborted(response)
     assert db.query("SELECT 1 AS a") == [{"a": 1}]
 

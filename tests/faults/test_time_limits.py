@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.faults.staging import SLACK, connect_directly, names_in, names_table, rows_locked, within
+from tests.faults.staging import SLACK, connect_directly, names_in, names_table, rows_locked, short_limit, within
 from tests.support.client import unique
 from tests.support.database import Database
 from tests.support.processes import wait_until
@@ -38,12 +38,12 @@ def test_a_write_before_the_slow_statement_is_undone(db, slow, connect):
 
 @pytest.mark.parametrize("operation", ["update", "query"])
 def test_a_write_that_waits_too_long_for_a_lock_does_not_commit_later(db, connect, operation):
-    table, limited = names_table(db, "first"), connect(timeout=LIMIT)
+    table, limited = names_table(db, "first"), connect(timeout=short_limit(db))
     keys = {
         "update": {"table": table, "values": {"name": "changed"}, "filter": {"id": 1}},
         "query": {"statement": f"UPDATE {table} SET name = 'changed'"},
     }
-    with rows_locked(db, table), within(LIMIT + SLACK):
+    with rows_locked(db, table), within(2 * short_limit(db) + SLACK):
         limited.error(operation, 504, **keys[operation])
     with rows_locked(db, table):
         pass
