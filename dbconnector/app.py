@@ -5,7 +5,7 @@ import atexit
 from flask import Flask
 
 from dbconnector.api import admin, audit, auth, connections, discovery, docs, execution, grants, users
-from dbconnector.api.failures import register_error_handlers
+from dbconnector.api.application import Application
 from dbconnector.api.middleware import Observed
 from dbconnector.api.openapi import openapi_document
 from dbconnector.observe.logs import set_up_logging
@@ -18,14 +18,8 @@ def create_app(settings: Settings | None = None) -> Flask:
     set_up_logging(settings.log_format)
     services = Services(settings)
 
-    app = Flask("dbconnector", static_folder=None)
+    app = Application()
     app.extensions["dbconnector"] = services
-    # Clocks of tasks differ a little, and a token from one must work on the next at once.
-    app.config.update(PROVIDE_AUTOMATIC_OPTIONS=False, JWT_ENCODE_NBF=False, JWT_DECODE_LEEWAY=30)
-    app.url_map.merge_slashes = False
-    services.tokens.manager.init_app(app)
-    services.floods.limiter.init_app(app)
-
     for module in (admin, audit, auth, users, execution):
         app.register_blueprint(module.blueprint)
     for module in (connections, grants, discovery):
@@ -33,8 +27,7 @@ def create_app(settings: Settings | None = None) -> Flask:
             app.register_blueprint(module.blueprint, url_prefix=f"/v1/{noun}", name=f"{module.blueprint.name}_{noun}")
     if settings.docs:
         app.register_blueprint(docs.blueprint)
-        app.extensions["openapi"] = openapi_document(app)
-    register_error_handlers(app)
+        services.openapi = openapi_document(app)
     app.wsgi_app = Observed(app.wsgi_app, services)  # type: ignore[method-assign]
     atexit.register(services.close)
     return app

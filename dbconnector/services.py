@@ -35,6 +35,7 @@ class Services:
         self.tokens = Tokens(settings)
         self.pools = Pools(settings)
         self.metrics = Metrics()
+        self.openapi: dict[str, object] = {}
         self.cursor_cipher = cipher_for(settings.secret_keys, "cursors")
         self.chores = Chores(
             (POLL_INTERVAL, self.directory.poll),

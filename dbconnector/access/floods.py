@@ -7,11 +7,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import limits
+from flask import Flask
 from flask_limiter import Limiter
-from limits.storage import MemoryStorage
 from limits.strategies import FixedWindowRateLimiter, RateLimiter
 from redis import RedisError
 
+from dbconnector.access.counters import WorkerStorage
 from dbconnector.errors import ApiError, Problem
 from dbconnector.settings import Settings
 from dbconnector.store.records import name_key
@@ -29,13 +30,16 @@ class Floods:
     def __init__(self, settings: Settings) -> None:
         self._requests = limits.parse(settings.rate_limit)
         self._failures = limits.parse(settings.failed_login_limit)
-        self.limiter = Limiter(
+        limiter = Limiter(
             lambda: "",
             strategy="fixed-window",
-            storage_uri=settings.rate_limit_storage,
+            storage_uri=settings.rate_limit_storage.replace("memory://", "worker://"),
             storage_options={"socket_timeout": _REDIS_TIMEOUT, "socket_connect_timeout": _REDIS_TIMEOUT},  # type: ignore[dict-item]
         )
-        self._fallback = FixedWindowRateLimiter(MemoryStorage())
+        # On an app of its own, as its hooks would run for each request and find nothing to do.
+        limiter.init_app(Flask(__name__))
+        self._strategy = limiter.limiter
+        self._fallback = FixedWindowRateLimiter(WorkerStorage())
         self._retry_redis_at: float | None = None
 
     def count_request(self, user_id: int, kind: str = "request") -> None:
@@ -63,7 +67,7 @@ class Floods:
             # One request tries Redis again, while the others carry on without it.
             self._retry_redis_at = time.monotonic() + _REDIS_RETRY_SECONDS
         try:
-            answer = question(self.limiter.limiter)
+            answer = question(self._strategy)
         except (RedisError, OSError) as error:
             if self._retry_redis_at is None:
                 log.error("Redis is down, so flood limits count per worker: %s", type(error).__name__)

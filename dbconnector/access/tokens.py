@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass
 from datetime import timedelta
 
+from flask import Flask
 from flask_jwt_extended import JWTManager, create_access_token, create_refresh_token, decode_token
 from flask_jwt_extended.exceptions import JWTExtendedException
 from jwt import PyJWTError
@@ -33,45 +34,55 @@ class Tokens:
         by_id = {hashlib.sha256(key).hexdigest()[:8]: key for key in keys}
         self._headers = {"kid": next(iter(by_id))}
         self._verified: dict[str, Claims] = {}
-        self.manager = JWTManager()
-        self.manager.encode_key_loader(lambda _identity: keys[0])
-        self.manager.decode_key_loader(lambda headers, _claims: by_id.get(headers.get("kid"), keys[0]))
+        # The library reads its settings from an app. Clocks of tasks differ a little, and a token from one
+        # must work on the next at once.
+        self._app = Flask(__name__)
+        self._app.config.update(JWT_ENCODE_NBF=False, JWT_DECODE_LEEWAY=30, JWT_COOKIE_CSRF_PROTECT=False)
+        manager = JWTManager(self._app)
+        manager.encode_key_loader(lambda _identity: keys[0])
+        manager.decode_key_loader(lambda headers, _claims: by_id.get(headers.get("kid"), keys[0]))
 
     def issue(self, user: User) -> tuple[str, str]:
         """An auth token and its refresh token."""
-        claims = {"pair": secrets.token_urlsafe(12), "stamp": user.password_stamp}
-        auth_life = timedelta(seconds=user.ttl_seconds or self._settings.auth_token_ttl)
+        pair, life = secrets.token_urlsafe(12), user.ttl_seconds or self._settings.auth_token_ttl
+        expires = int(time.time()) + life
+        claims = {"pair": pair, "stamp": user.password_stamp}
         refresh_life = timedelta(seconds=self._settings.refresh_token_ttl)
-        return (
-            create_access_token(str(user.id), False, auth_life, claims, self._headers),
-            create_refresh_token(str(user.id), refresh_life, claims, self._headers),
-        )
+        with self._app.app_context():
+            auth = create_access_token(str(user.id), False, False, {**claims, "exp": expires}, self._headers)
+            refresh = create_refresh_token(str(user.id), refresh_life, claims, self._headers)
+        # It is about to be used, most likely on this worker.
+        self._remember(auth, Claims(user.id, pair, user.password_stamp, expires))
+        return auth, refresh
 
     def read_auth(self, token: str, *, may_have_expired: bool = False) -> Claims:
         claims = self._verified.get(token)
         if claims is None:
-            claims = _decode(token, "access")
+            claims = self._decode(token, "access")
             if claims is None:
                 raise ApiError(Problem.BAD_TOKEN)
-            if len(self._verified) >= _REMEMBERED:
-                self._verified.clear()
-            self._verified[token] = claims
+            self._remember(token, claims)
         if claims.expires <= time.time() and not may_have_expired:
             raise ApiError(Problem.EXPIRED_TOKEN)
         return claims
 
     def read_refresh(self, token: str, partner: Claims) -> Claims:
-        claims = _decode(token, "refresh")
+        claims = self._decode(token, "refresh")
         if claims is None or claims.expires <= time.time() or claims.pair != partner.pair:
             raise ApiError(Problem.INVALID_REFRESH_TOKEN)
         return claims
 
+    def _remember(self, token: str, claims: Claims) -> None:
+        if len(self._verified) >= _REMEMBERED:
+            self._verified.clear()
+        self._verified[token] = claims
 
-def _decode(token: str, kind: str) -> Claims | None:
-    try:
-        claims = decode_token(token, allow_expired=True)
-        if claims["type"] == kind:
-            return Claims(int(claims["sub"]), claims["pair"], claims["stamp"], claims["exp"])
-    except (PyJWTError, JWTExtendedException, KeyError, TypeError, ValueError, RecursionError):
-        pass
-    return None
+    def _decode(self, token: str, kind: str) -> Claims | None:
+        try:
+            with self._app.app_context():
+                claims = decode_token(token, allow_expired=True)
+            if claims["type"] == kind:
+                return Claims(int(claims["sub"]), claims["pair"], claims["stamp"], claims["exp"])
+        except (PyJWTError, JWTExtendedException, KeyError, TypeError, ValueError, RecursionError):
+            pass
+        return None

@@ -3,8 +3,9 @@
 from functools import cache
 from importlib.resources import files
 
-from flask import Blueprint, Response, current_app
+from flask import Blueprint, Response
 
+from dbconnector.api.context import services
 from dbconnector.api.guards import public
 from dbconnector.api.replies import json_reply
 from dbconnector.errors import ApiError, Problem
@@ -19,7 +20,7 @@ _POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-in
 @blueprint.get("/openapi.json")
 @public
 def document() -> Response:
-    return json_reply(current_app.extensions["openapi"])
+    return json_reply(services().openapi)
 
 
 @blueprint.get("/docs")

@@ -1,6 +1,6 @@
 """Turns every failure into an error reply."""
 
-from flask import Flask, Response, request
+from flask import Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from dbconnector.api.context import event, services
@@ -12,17 +12,16 @@ _SILENT = (403, 500)
 _RETRYABLE = (409, 429, 503)
 
 
-def register_error_handlers(app: Flask) -> None:
-    app.register_error_handler(ApiError, error_reply)
-    app.register_error_handler(HTTPException, _routing_error)
-    app.register_error_handler(
-        Exception, lambda error: error_reply(ApiError(Problem.INTERNAL, message=describe_crash(error)))
+def reply_to_failure(error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _routing_error(error)
+    return _error_reply(
+        error if isinstance(error, ApiError) else ApiError(Problem.INTERNAL, message=describe_crash(error))
     )
 
 
-def error_reply(error: ApiError) -> Response:
+def _error_reply(error: ApiError) -> Response:
     problem, happened = error.problem, event()
-    happened.route = request.url_rule.rule if request.url_rule else None
     happened.outcome = problem.code
     # The texts of other errors can quote the caller's values.
     happened.reason = error.message if problem.status in _SILENT else error.cause or None
@@ -38,7 +37,7 @@ def error_reply(error: ApiError) -> Response:
 
 def _routing_error(error: HTTPException) -> Response:
     if not isinstance(error, MethodNotAllowed):
-        return error_reply(ApiError(Problem.UNKNOWN_ROUTE))
-    reply = error_reply(ApiError(Problem.METHOD_NOT_ALLOWED))
+        return _error_reply(ApiError(Problem.UNKNOWN_ROUTE))
+    reply = _error_reply(ApiError(Problem.METHOD_NOT_ALLOWED))
     reply.headers["Allow"] = ", ".join(sorted(error.valid_methods or ()))
     return reply

@@ -1,6 +1,7 @@
 """marshmallow fields that take each value in all the forms that callers send."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, ClassVar
 
 from marshmallow import Schema, ValidationError, fields
@@ -53,16 +54,24 @@ class Payload(Schema):
         super().__init__(**options)
         named = {field.data_key or name: field for name, field in self.fields.items()}
         self._keys = {key.lower(): key for key in named} | dict(self.aliases)
+        self._for_keys = lru_cache(maxsize=256)(self._with_only)
         self._blankable = {key for key, field in named.items() if getattr(field, "may_be_blank", False)}
 
     def read(self, body: Mapping[str, Any]) -> Any:
         tidy = self._tidy(body)
         try:
-            return self.load(tidy)
+            return self._for_keys(frozenset(tidy)).load(tidy)
         except ValidationError as error:
             key, texts = next(iter(error.messages_dict.items()))
             problem = _PROBLEMS_BY_TEXT.get(texts[0], Problem.INVALID_FIELD)
             raise ApiError(problem, key=key, reason=texts[0]) from None
+
+    def _with_only(self, keys: frozenset[str]) -> Schema:
+        """marshmallow spends as long on a field that is absent as on one that is there."""
+        used = {
+            name: field for name, field in self.fields.items() if field.required or (field.data_key or name) in keys
+        }
+        return Schema.from_dict(dict(used))()
 
     def _tidy(self, body: Mapping[str, Any]) -> dict[str, Any]:
         tidy: dict[str, Any] = {}

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any
+from urllib.parse import parse_qsl
 
-from flask import Response, request
+from flask import Response
 
 from dbconnector.access.roles import Role
 from dbconnector.access.rules import admit, token_holder
@@ -13,6 +14,7 @@ from dbconnector.api.body import read_body
 from dbconnector.api.context import event, header, services
 from dbconnector.api.fields import Payload
 from dbconnector.errors import ApiError, Problem
+from dbconnector.lenient import decode_text
 from dbconnector.store.database import Change
 from dbconnector.store.records import Actor, User
 from dbconnector.store.snapshot import Snapshot
@@ -23,14 +25,8 @@ Decorator = Callable[[View], View]
 
 def public(view: View) -> View:
     """For a view that needs no token, or checks one in a way of its own."""
-
-    @wraps(view)
-    def guarded(**arguments: Any) -> Response:
-        event().route = str(request.url_rule)
-        return view(**arguments)
-
-    guarded.role = None  # type: ignore[attr-defined]
-    return guarded
+    view.role = None  # type: ignore[attr-defined]
+    return view
 
 
 def requires(role: Role) -> Decorator:
@@ -39,7 +35,6 @@ def requires(role: Role) -> Decorator:
     def decorate(view: View) -> View:
         @wraps(view)
         def guarded(**arguments: Any) -> Response:
-            event().route = str(request.url_rule)
             return view(caller=authenticate(role), **arguments)
 
         guarded.role = role  # type: ignore[attr-defined]
@@ -107,7 +102,9 @@ def query_string(schema: Payload) -> Decorator:
     def decorate(view: View) -> View:
         @wraps(view)
         def with_options(**arguments: Any) -> Response:
-            return view(options=schema.read(request.args.to_dict()), **arguments)
+            return view(
+                options=schema.read(dict(parse_qsl(decode_text(header("QUERY_STRING").encode("latin-1"))))), **arguments
+            )
 
         with_options.query_schema = schema  # type: ignore[attr-defined]
         return with_options

@@ -28,8 +28,11 @@ class _TableSchema(Payload):
     filter = Lenient(read_filter, {}, "")
 
 
+_TABLE = _TableSchema()
+
+
 def _read_tables(value: object) -> dict[str, Any]:
-    entries = {name: _TableSchema().read(read_object(entry)) for name, entry in read_object(value or {}).items()}
+    entries = {name: _TABLE.read(read_object(entry)) for name, entry in read_object(value or {}).items()}
     return {
         name: {"fields" if key == "columns" else key: each for key, each in entry.items()}
         for name, entry in entries.items()

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from flask import Response
+from werkzeug.wsgi import ClosingIterator
 
 from dbconnector.access.rules import usable_connection
 from dbconnector.api.context import event, services
@@ -64,7 +65,6 @@ def _response(reply: Reply, target: Target) -> Response:
         headers.append(("Content-Length", str(reply.size)))
     if reply.is_replayed:
         headers.append(("Idempotent-Replayed", "true"))
-    response = Response(iter(reply.chunks), headers=headers)
     if reply.close:
-        response.call_on_close(reply.close)
-    return response
+        return Response(ClosingIterator(reply.chunks, reply.close), headers=headers)
+    return Response(iter(reply.chunks), headers=headers)

@@ -1,10 +1,10 @@
 """Descriptions of tables and procedures, in terms that hold for every engine."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from dbconnector.builder.names import Name, split_list, unquoted
 from dbconnector.errors import ApiError, Problem
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from dbconnector.builder.filters import Node
 
 T = TypeVar("T")
+
+_MOST_REMEMBERED = 100
 
 
 class Kind(Enum):
@@ -73,8 +75,19 @@ class Table:
     narrowed: bool = False
     row_filter: "Node | None" = None
 
-    def __hash__(self) -> int:
-        return hash(self.name)
+    def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Keeps what follows from this description alone for as long as the description is in use."""
+        memory = self._memory
+        if key not in memory:
+            made = make()
+            if len(memory) >= _MOST_REMEMBERED:
+                return made
+            memory[key] = made
+        return memory[key]  # type: ignore[no-any-return]
+
+    @cached_property
+    def _memory(self) -> dict[Hashable, Any]:
+        return {}
 
     @cached_property
     def identity(self) -> Column | None:

@@ -26,6 +26,7 @@ class WritePlan:
         self._dialect = dialect
         self._table = table
         self._target = dialect.qualified(table.name)
+        self._conflict = dialect.or_abort if table.narrowed else ""
         self.outputs = plain_outputs(dialect, table.columns_named(request.returning))
         can_return = request.verb in returning_verbs
         if self.outputs and not can_return:
@@ -35,7 +36,7 @@ class WritePlan:
 
     def inserts(self, records: Records, *, wants_identity: bool = False) -> Iterator[Statement]:
         dialect, columns = self._dialect, records.columns
-        head = f"INSERT INTO {self._target} ({', '.join(dialect.quote(column.name) for column in columns)})"
+        head = f"INSERT{self._conflict} INTO {self._target} ({', '.join(dialect.quote(column.name) for column in columns)})"
         rows_in_values = max(1, min(_MOST_VALUES_ROWS, dialect.insert_parameters // len(columns)))
         for chunk in converted_chunks(dialect, records, _ROWS_IN_CHUNK):
             binder = Binder(dialect)
@@ -56,7 +57,7 @@ class WritePlan:
             f"{dialect.quote(column.name)} = {binder.stored(column, dialect.convert_to_store(column, [value])[0])}"
             for column, value in zip(columns, request.values.values(), strict=True)
         ]
-        head = f"UPDATE {self._target} SET {', '.join(assignments)}"
+        head = f"UPDATE{self._conflict} {self._target} SET {', '.join(assignments)}"
         return self._finish("update", head, self._where(self._read_filter(request), binder), binder)
 
     def delete(self, request: Delete) -> Statement:
@@ -90,7 +91,7 @@ class WritePlan:
                 f"WHEN {self._has_key(keys, row, binder)} THEN {binder.stored(column, row[position])}" for row in rows
             )
             assignments.append(f"{name} = CASE {' '.join(cases)} ELSE {name} END")
-        head = f"UPDATE {self._target} SET {', '.join(assignments)}"
+        head = f"UPDATE{self._conflict} {self._target} SET {', '.join(assignments)}"
         return self._finish("update", head, self._where(_any_key(keys, rows), binder), binder)
 
     def select_each(self, keys: Sequence[Column], rows: Sequence[Sequence[Value]]) -> Statement:

@@ -28,6 +28,8 @@ class Catalog:
         if len(self._entries) >= _MOST_ENTRIES:
             self.clear()
         found = read(name)
+        # The old object keeps what has been worked out from it.
+        found = known if found == known else found
         self._entries[kind, name] = now, found
         return found, False
 

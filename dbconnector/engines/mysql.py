@@ -77,7 +77,7 @@ class MySqlSession(OdbcSession):
         return super()._connect()
 
     def _set_up(self) -> None:
-        self._read_utf8()
+        self._carry_text_whole()
         # The driver reads an unsigned int as signed, and a TIME without its fraction or its days.
         self._connection.add_output_converter(_SQL_INTEGER, lambda text: None if text is None else int(text))
         self._connection.add_output_converter(_SQL_TIME, _time_form)

@@ -8,13 +8,12 @@ from typing import Any, ClassVar
 
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.drivers import find_driver, load_pyodbc
-from dbconnector.engines.session import Refusal, Session
+from dbconnector.engines.session import LONGEST_PREPARED, Refusal, Session
 from dbconnector.errors import ApiError, Problem
 from dbconnector.settings import Settings
 from dbconnector.watchdog import Alarm
 
 _PREPARED_STATEMENTS = 32
-_LONGEST_PREPARED = 4000
 _PREFIXES = re.compile(r"(?:^|(?<=; ))(?:\[[\w .+~:-]+\] ?)+")
 _NATIVE_NUMBER = re.compile(r" \((-?\d+)\)(?: \(SQL\w+\))?(?=; \[|$)")
 _CERTIFICATE = re.compile(r"certificate|does not support SSL|SSL is required|SSL.*not supported", re.IGNORECASE)
@@ -101,6 +100,10 @@ class OdbcSession(Session):
             return ApiError(Problem.UNREADABLE_VALUE, reason=message)
         if unsupported := re.search(r"type -?\d+ is not yet supported.*column-index=(\d+)", message):
             return ApiError(Problem.UNREADABLE_COLUMN, name=self._cursor.description[int(unsupported[1])][0])
+        if "Descriptor type out of range" in message:
+            # FreeTDS on a sql_variant. It is described as bytes, and so is the first such column.
+            binary = (column[0] for column in self._cursor.description or () if column[1] is bytearray)
+            return ApiError(Problem.UNREADABLE_COLUMN, name=next(binary, ""))
         native = _NATIVE_NUMBER.search(str(error.args[-1]))
         state, number = str(error.args[0]), int(native[1]) if native else 0
         if self._is_lost(state, number):
@@ -109,7 +112,7 @@ class OdbcSession(Session):
 
     def _cursor_for(self, sql: str, is_bound: bool) -> Any:
         """A cursor keeps its last statement prepared, so each frequent statement has one of its own."""
-        key = "" if not is_bound else sql if len(sql) <= _LONGEST_PREPARED else "long"
+        key = "" if not is_bound else sql if len(sql) <= LONGEST_PREPARED else "long"
         cursor = self._cursors.pop(key, None)
         if cursor is None:
             if is_bound and len(self._cursors) >= _PREPARED_STATEMENTS:
@@ -139,7 +142,9 @@ class OdbcSession(Session):
                 if cursor := cursors.pop():
                     cursor.close()
 
-    def _read_utf8(self) -> None:
+    def _carry_text_whole(self) -> None:
+        # In one piece. Sent in small ones, MariaDB's driver converts each alone and garbles the text.
+        self._connection.maxwrite = 2**30
         for kind in (self.pyodbc.SQL_CHAR, self.pyodbc.SQL_WCHAR):
             self._connection.setdecoding(kind, "utf-8", self.pyodbc.SQL_CHAR)
 

@@ -59,12 +59,15 @@ class PostgresSession(OdbcSession):
             "LFConversion": 0,
             "UpdatableCursors": 0,
             "CommLog": 0,
+            # The driver escapes bound values itself. Its statements prepared on the server are named by memory
+            # address and not always freed, which ends in clashes and crashes.
+            "UseServerSidePrepare": 0,
             # An error is to fail the whole transaction, with no savepoint for each statement.
             "Protocol": "7.4-0",
         }
 
     def _set_up(self) -> None:
-        self._read_utf8()
+        self._carry_text_whole()
         settings = {
             "TimeZone": "UTC",
             "DateStyle": "ISO",
@@ -91,10 +94,6 @@ class PostgresSession(OdbcSession):
         self._set_up()
         return True
 
-    def _rollback(self) -> None:
-        # After a ROLLBACK with nothing open, the driver stops freeing prepared statements until it sees a COMMIT.
-        self._execute("ROLLBACK; BEGIN; COMMIT")
-
     def _is_lost(self, state: str, number: int) -> bool:
         return state.startswith(("08", "57P")) and state != "08P01"
 
@@ -113,7 +112,9 @@ class PostgresSession(OdbcSession):
 
     def read_json(self, source: Callable[[], RowSource | None], separator: str) -> Iterator[tuple[str, int]] | None:
         plain = source()
-        queries = plain and json_queries(plain.table, plain.names, separator)
+        queries = plain and plain.table.remembered(
+            (plain.names, separator), lambda: json_queries(plain.table, plain.names, separator)
+        )
         return self._json_runs(plain, queries, separator) if plain and queries else None
 
     def _json_runs(self, source: RowSource, queries: JsonQueries, separator: str) -> Iterator[tuple[str, int]]:

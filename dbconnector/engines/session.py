@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 from typing import Any, ClassVar, TypeVar
 
 from dbconnector.builder.calls import Call
@@ -25,6 +26,7 @@ T = TypeVar("T")
 
 # Housekeeping gets this long, whatever a statement may take.
 _BRIEF = 3.0
+LONGEST_PREPARED = 4000
 _FIRST_BATCH = 16
 _LARGEST_BATCH = 2000
 _BATCH_BYTES = 500_000
@@ -256,7 +258,8 @@ class Session(ABC):
             self._budget = self.timeout
         cursor = self._timed(self._cursor_for, sql, bool(parameters))
         self._prepare(cursor, parameters)
-        self._timed(cursor.execute, *((sql, parameters) if parameters else (sql,)))
+        # pyodbc keeps a statement prepared only if it is given the very same string again.
+        self._timed(cursor.execute, *((_same_string(sql), parameters) if parameters else (sql,)))
         return cursor
 
     def _timed(self, call: Callable[..., T], *arguments: Any) -> T:
@@ -309,6 +312,15 @@ class Session(ABC):
     def _without_password(self, text: str) -> str:
         password = self.config.password
         return re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "*****", text) if len(password) > 3 else text
+
+
+def _same_string(sql: str) -> str:
+    return _first_equal(sql) if len(sql) <= LONGEST_PREPARED else sql
+
+
+@lru_cache(maxsize=1024)
+def _first_equal(sql: str) -> str:
+    return sql
 
 
 def _width(row: Row) -> int:

@@ -37,6 +37,8 @@ class Dialect:
     quotes: ClassVar[str] = '""'
     count: ClassVar[str] = "COUNT"
     compares_rows: ClassVar[bool] = False
+    # After INSERT or UPDATE, to overrule a table that settles a conflict by deleting the other row.
+    or_abort: ClassVar[str] = ""
     for_update: ClassVar[str] = ""
     # Values beyond the common range of a kind, which replies give and so requests may hold.
     special_values: ClassVar[Mapping[Kind, re.Pattern[str]]] = {}

@@ -4,7 +4,6 @@ Fetching one text is several times quicker than fetching the cells that it is ma
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 from dbconnector.builder.catalog import Column, Kind, Table
 from dbconnector.builder.dialects.postgres import Postgres
@@ -53,7 +52,6 @@ class JsonQueries:
         )
 
 
-@lru_cache(maxsize=512)
 def json_queries(table: Table, names: tuple[str, ...], separator: str) -> JsonQueries | None:
     columns = [table.column(name) for name in names]
     is_possible = 0 < len(columns) <= _MOST_COLUMNS and all(column.type_name for column in columns)

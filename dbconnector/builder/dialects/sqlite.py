@@ -20,6 +20,7 @@ class Sqlite(Dialect):
     # In double quotes, a name that does not exist would be taken for a string.
     quotes = "``"
     compares_rows = True
+    or_abort = " OR ABORT"
 
     def wire(self, column: Column, value: Value) -> Value:
         if not isinstance(value, Decimal):
