@@ -5,7 +5,7 @@ Each reader raises a ValueError whose text continues a sentence about the value,
 
 import json
 import re
-from decimal import Decimal, InvalidOperation
+from decimal import Clamped, Context, Decimal, Inexact, InvalidOperation, Overflow, Subnormal
 from typing import Any
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,6})?")
@@ -13,7 +13,8 @@ _BOOLEANS = {"true": True, "1": True, "yes": True, "on": True, "false": False, "
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _WINDOWS_1252 = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
 # Writing out 1e999999 would take a megabyte.
-_LARGEST_EXPONENT = 1000
+_SANE = Context(prec=1000, Emin=-1000, Emax=1000, traps=[Inexact, Overflow, Subnormal, Clamped, InvalidOperation])
+_TOO_LARGE = "is or holds a number that is too large or too small"
 
 
 def decode_text(raw: bytes) -> str:
@@ -69,12 +70,14 @@ def read_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         reason = error.msg.removesuffix(" at")
         raise ValueError(f"broken JSON at line {error.lineno}, column {error.colno}: {reason}") from None
+    except ArithmeticError:
+        raise ValueError(f"it {_TOO_LARGE}") from None
     except RecursionError:
         raise TooDeep("the JSON is nested too deeply") from None
     except ValueError as error:
         overlong = str(error).startswith("Exceeds the limit")
         raise ValueError("a number has too many digits" if overlong else str(error)) from None
-    if _SURROGATE_ESCAPE.search(text):
+    if "\\u" in text and _SURROGATE_ESCAPE.search(text):
         try:
             json.dumps(value, ensure_ascii=False, default=str).encode()
         except UnicodeEncodeError:
@@ -88,12 +91,9 @@ class TooDeep(ValueError):
 
 def _decimal(text: str) -> Decimal:
     try:
-        number = Decimal(text)
-        if abs(number.adjusted()) <= _LARGEST_EXPONENT:
-            return number
-    except InvalidOperation:
-        pass
-    raise ValueError("is or holds a number that is too large or too small")
+        return _SANE.create_decimal(text.strip())
+    except ArithmeticError:
+        raise ValueError(_TOO_LARGE) from None
 
 
 def _refuse_constant(name: str) -> None:
@@ -111,5 +111,5 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 _decoder = json.JSONDecoder(
-    parse_float=_decimal, parse_constant=_refuse_constant, object_pairs_hook=_object, strict=False
+    parse_float=_SANE.create_decimal, parse_constant=_refuse_constant, object_pairs_hook=_object, strict=False
 )

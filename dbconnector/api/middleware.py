@@ -1,7 +1,7 @@
 """Wraps each request from its first byte to its last, which for a stream is long after the view returns."""
 
 import errno
-import os
+import random
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -31,8 +31,6 @@ class Observed:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         started, services = time.monotonic(), self._services
         services.chores.ensure_running()
-        if client := environ.get("gunicorn.socket"):
-            client.settimeout(services.settings.client_timeout)
         environ["PATH_INFO"] = environ.get("PATH_INFO", "").rstrip("/") or "/"
         event = _event_of(environ, services.settings.trusted_proxies)
 
@@ -82,7 +80,7 @@ class _Body:
 def _event_of(environ: WSGIEnvironment, trusted_proxies: int) -> Event:
     given_id, trace_id = environ.get("HTTP_X_REQUEST_ID", ""), environ.get("HTTP_X_AMZN_TRACE_ID", "")
     return Event(
-        request_id=given_id if _REQUEST_ID.fullmatch(given_id) else os.urandom(12).hex(),
+        request_id=given_id if _REQUEST_ID.fullmatch(given_id) else f"{random.getrandbits(96):024x}",
         trace_id=trace_id if _TRACE_ID.fullmatch(trace_id) else None,
         method=environ["REQUEST_METHOD"][:10],
         address=caller_address(

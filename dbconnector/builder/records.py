@@ -64,4 +64,5 @@ def converted_chunks(dialect: Dialect, records: Records, most_rows: int) -> Iter
 
 
 def _characters(by_column: Sequence[Sequence[Any]]) -> int:
-    return sum(sum([len(value) for value in values if type(value) is str]) for values in by_column)
+    texts = (values for values in by_column if str in set(map(type, values)))
+    return sum(sum([len(value) for value in values if type(value) is str]) for values in texts)

@@ -1,7 +1,7 @@
 """Builds the statements of a select."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 from dbconnector.builder.catalog import Kind, Table, index_by_name
@@ -25,6 +25,16 @@ DEFAULT_LIMIT = 100
 _FEWEST_ROWS_AS_JSON = 10
 
 
+@dataclass(frozen=True)
+class _Listed:
+    outputs: Sequence[Output]
+    names: tuple[str, ...]
+    sql: str
+    # Without the casts that a driver needs.
+    plain_sql: str
+    check: str
+
+
 class SelectPlan:
     """A select, checked against its table."""
 
@@ -35,20 +45,19 @@ class SelectPlan:
         self._filter = joined("AND", [table.row_filter, FilterReader(dialect, table).read(request.filter)])
         self.is_grouped = bool(request.distinct or request.group_by or request.aggregate)
         self._groups: list[Output] = []
-        if self.is_grouped:
-            self.outputs = self._grouped_outputs(request)
-        else:
-            self.outputs = plain_outputs(dialect, table.columns_named(request.fields) or table.columns)
         self._wants_all = not (request.fields or self.is_grouped or table.narrowed or request.cursor)
+        if self.is_grouped:
+            self._listed = self._list(self._grouped_outputs(request))
+        else:
+            columns = table.columns_named(request.fields)
+            key = (self._wants_all, *[column.name for column in columns])
+            self._listed = table.remembered(key, lambda: self._list(plain_outputs(dialect, columns or table.columns)))
+        self.outputs = self._listed.outputs
+        # None where the statement asks for *, and the database names the columns.
+        self.names = None if self._listed.sql == "*" else self._listed.names
         is_paged = bool(request.sort or request.cursor)
         self.limit = DEFAULT_LIMIT if is_paged and request.limit is None else request.limit
         self._sorts = self._read_sort(request.sort) if is_paged else []
-
-    @cached_property
-    def names(self) -> list[str] | None:
-        """None where the statement asks for *, and the database names the columns."""
-        as_they_are = all(output.sql == self._dialect.quote(output.column.name) for output in self.outputs)
-        return None if self._wants_all and as_they_are else [output.column.name for output in self.outputs]
 
     @property
     def order(self) -> list[str]:
@@ -61,23 +70,21 @@ class SelectPlan:
         return bool(self._table.key) and not self.is_grouped and typed
 
     def rows(self, offset: int) -> Statement:
-        columns = select_list(self._dialect, self.outputs) if self.names else "*"
-        return self._statement(columns, self.limit, offset, ())
+        return self._statement(self._listed.sql, self.limit, offset, ())
 
     def source(self, offset: int) -> RowSource | None:
         """For an engine that may write the reply itself. A few rows are quicker fetched as they are."""
         if self.is_grouped or self._gives_one_row() or (self.limit is not None and self.limit < _FEWEST_ROWS_AS_JSON):
             return None
-        names = tuple(output.column.name for output in self.outputs)
-        rows = self._statement(", ".join(map(self._dialect.quote, names)), self.limit, offset, ())
-        return RowSource(self._table, names, rows, is_whole_table=self._filter is None and not self._sorts)
+        rows = self._statement(self._listed.plain_sql, self.limit, offset, ())
+        return RowSource(self._table, self._listed.names, rows, is_whole_table=self._filter is None and not self._sorts)
 
     def rows_and_next(self, offset: int, after: Sequence[Any]) -> Statement:
         """One row more than a page, which tells whether another follows. Each row ends with its position."""
         keys = [sort.output.column for sort in self._sorts] if self.has_keyset else []
         positions = [Output(column, self._dialect.read_exactly(column), "") for column in keys]
         limit = (self.limit or 0) + 1
-        return self._statement(select_list(self._dialect, self.outputs + positions), limit, offset, after)
+        return self._statement(select_list(self._dialect, [*self.outputs, *positions]), limit, offset, after)
 
     def total(self) -> Statement:
         binder = Binder(self._dialect)
@@ -85,6 +92,15 @@ class SelectPlan:
         if self.is_grouped:
             source = f"(SELECT {self._dialect.count}(*) AS n FROM {source}{self._group_clause()}) AS counted"
         return Statement(f"SELECT {self._dialect.count}(*) FROM {source}", binder.parameters, 1)
+
+    def _list(self, outputs: Sequence[Output]) -> _Listed:
+        dialect, names = self._dialect, tuple(output.column.name for output in outputs)
+        sql, plain_sql = select_list(dialect, outputs), ", ".join(map(dialect.quote, names))
+        if not self._wants_all:
+            return _Listed(outputs, names, sql, plain_sql, "")
+        return _Listed(
+            outputs, names, "*" if sql == plain_sql else sql, plain_sql, dialect.column_count_check(self._table)
+        )
 
     def _statement(self, columns: str, limit: int | None, offset: int, after: Sequence[Any]) -> Statement:
         dialect, binder = self._dialect, Binder(self._dialect)
@@ -98,9 +114,7 @@ class SelectPlan:
                 tests.append(condition_sql(later, self._table, binder))
         rest = f"{columns} FROM {self._source}{' WHERE ' if tests else ''}{' AND '.join(tests)}"
         sql = dialect.select(rest + self._group_clause() + order_clause(dialect, self._sorts), limit, offset)
-        if self._wants_all and columns != "*":
-            sql = dialect.column_count_check(self._table) + sql
-        return Statement(sql, binder.parameters, 1 if self._gives_one_row() else limit)
+        return Statement(self._listed.check + sql, binder.parameters, 1 if self._gives_one_row() else limit)
 
     def _group_clause(self) -> str:
         return f" GROUP BY {', '.join(group.order for group in self._groups)}" if self._groups else ""

@@ -36,7 +36,8 @@ class WritePlan:
 
     def inserts(self, records: Records, *, wants_identity: bool = False) -> Iterator[Statement]:
         dialect, columns = self._dialect, records.columns
-        head = f"INSERT{self._conflict} INTO {self._target} ({', '.join(dialect.quote(column.name) for column in columns)})"
+        names = ", ".join(dialect.quote(column.name) for column in columns)
+        head = f"INSERT{self._conflict} INTO {self._target} ({names})"
         rows_in_values = max(1, min(_MOST_VALUES_ROWS, dialect.insert_parameters // len(columns)))
         for chunk in converted_chunks(dialect, records, _ROWS_IN_CHUNK):
             binder = Binder(dialect)

@@ -19,7 +19,7 @@ def gunicorn_settings(settings: Settings) -> dict[str, Any]:
         def setup(self, cfg: Any) -> None:
             super().setup(cfg)
             # The request's own line says that its caller stopped reading.
-            self.error_log.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is TimeoutError))
+            self.error_log.addFilter(lambda record: not (record.exc_info and record.exc_info[0] is BlockingIOError))
             for handler in self.error_log.handlers:
                 handler.setFormatter(LineFormatter(settings.log_format))
 

@@ -14,7 +14,8 @@ from dbconnector.builder.script.statements import Piece, Script
 from dbconnector.builder.statement import RowSource, Statement
 from dbconnector.engines.certificates import ca_file
 from dbconnector.engines.odbc import OdbcSession, braced
-from dbconnector.engines.session import Written
+from dbconnector.engines.postgres_plans import Plans
+from dbconnector.engines.session import Refusal, Written
 from dbconnector.formats.results import NO_ROWS, ResultSet, Row
 
 # The driver holds a whole result in memory, so any that may be longer than this goes through a cursor.
@@ -68,6 +69,7 @@ class PostgresSession(OdbcSession):
 
     def _set_up(self) -> None:
         self._carry_text_whole()
+        self._plans = Plans()
         settings = {
             "TimeZone": "UTC",
             "DateStyle": "ISO",
@@ -103,12 +105,23 @@ class PostgresSession(OdbcSession):
     def read(self, statement: Statement) -> ResultSet:
         if statement.most_rows is None:
             # Most such results are short, and this saves them a transaction.
-            first = self._read_whole(replace(statement, sql=f"{statement.sql} LIMIT {_BUFFERED_ROWS + 1}"))
+            first = self._read_planned(replace(statement, sql=f"{statement.sql} LIMIT {_BUFFERED_ROWS + 1}"))
             if self._cursor.rowcount <= _BUFFERED_ROWS:
                 return first
         elif statement.most_rows <= _BUFFERED_ROWS + 1:
-            return self._read_whole(statement)
+            return self._read_planned(statement)
         return self._through_cursor(statement.sql, statement.parameters)
+
+    def _read_planned(self, statement: Statement) -> ResultSet:
+        preparation, sql = self._plans.runnable(statement.sql)
+        try:
+            if preparation:
+                self._execute(preparation)
+            return self._read_whole(Statement(sql, statement.parameters))
+        except Refusal:
+            # A plan may be missing, or for a table that has changed. The reset drops them all.
+            self._needs_reset |= bool(self._plans)
+            raise
 
     def read_json(self, source: Callable[[], RowSource | None], separator: str) -> Iterator[tuple[str, int]] | None:
         plain = source()
@@ -121,7 +134,7 @@ class PostgresSession(OdbcSession):
         sql, parameters, most_rows = source.rows.sql, source.rows.parameters, source.rows.most_rows
         if most_rows is None or most_rows <= _BUFFERED_ROWS:
             limited = sql if most_rows else f"{sql} LIMIT {_BUFFERED_ROWS + 1}"
-            ((run, count),) = self.rows(queries.in_one_run(limited), *parameters)
+            ((run, count),) = self._read_planned(Statement(queries.in_one_run(limited), parameters)).rows()
             if count <= _BUFFERED_ROWS:
                 yield from [(run, count)] if count else []
                 return
@@ -142,6 +155,10 @@ class PostgresSession(OdbcSession):
         return Written(cursor.rowcount, rows[0][-1] if rows else None, ResultSet(result.names, [rows]))
 
     def run_script(self, script: Script) -> Iterator[ResultSet]:
+        if self._plans and not script.is_plain_read:
+            # The script may drop them, or change their tables, and a batch goes on after it.
+            self._execute("DEALLOCATE ALL")
+            self._plans = Plans()
         self._caller_is_in_charge = not self.in_transaction and not script.is_plain_read
         try:
             yield from super().run_script(script)

@@ -78,6 +78,7 @@ class Session(ABC):
         self._alarm = Alarm(self.line, self._cancel)
         self._budget = self.timeout
         self._is_broken = False
+        self._needs_reset = False
         self._has_unread_rows = False
 
     @classmethod
@@ -209,10 +210,10 @@ class Session(ABC):
         if not self.undo():
             return False
         with suppress(ApiError):
-            if self.is_soiled:
+            if self.is_soiled or self._needs_reset:
                 with self._briefly():
-                    self.is_soiled = not self._reset()
-        return not self.is_soiled
+                    self.is_soiled = self._needs_reset = not self._reset()
+        return not (self.is_soiled or self._needs_reset)
 
     def _reset(self) -> bool:
         return False

@@ -4,6 +4,7 @@ import logging
 import sys
 import time
 import traceback
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -66,11 +67,15 @@ def describe_crash(error: BaseException) -> str:
     return f"{type(error).__name__} at {' < '.join(places)}"
 
 
+@lru_cache(maxsize=1)
+def _second(since_1970: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(since_1970))
+
+
 def _line(log_format: str, fields: dict[str, Any]) -> str:
     now = time.time()
     if log_format == "json":
-        stamp = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1000):03}Z"
-        return orjson.dumps({"time": stamp, **fields}).decode()
+        return orjson.dumps({"time": f"{_second(int(now))}.{int(now % 1 * 1000):03}Z", **fields}).decode()
     if fields["message"] == "request":
         head = "{status} {method} {route} {ms} ms".format_map({**fields, "route": fields["route"] or "(no route)"})
         shown = ("user", "connection", "table", "rows", "reason") + ("outcome",) * (fields["outcome"] != "ok")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import ClassVar
 
+from dbconnector.builder.bulk import convert_all
 from dbconnector.builder.catalog import Column, Kind, Table
 from dbconnector.builder.names import Name
 from dbconnector.builder.statement import Binder
@@ -66,6 +67,8 @@ class Dialect:
 
     def convert_to_store(self, column: Column, values: Sequence[object], first: int | None = None) -> list[Value]:
         """`first` is the position of the first value's row, where the request has rows."""
+        if len(values) > 1 and (at_once := convert_all(column, values)) is not None:
+            return at_once
         converted: list[Value] = []
         try:
             for value in values:

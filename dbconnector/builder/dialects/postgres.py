@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import orjson
@@ -125,7 +126,8 @@ class Postgres(Dialect):
         return f"SELECT {typed} FROM ROWS FROM ({', '.join(arrays)}) AS dbc_rows({', '.join(names)})"
 
     def _json_array(self, column: Column, values: Sequence[Value]) -> str:
-        return orjson.dumps(values, default=lambda value: self.wire(column, value)).decode()
+        # What is left to `default` is a decimal, or bytes.
+        return orjson.dumps(values, default=partial(self.wire, column) if column.kind is Kind.BINARY else str).decode()
 
     def call(self, call: Call) -> Statement:
         procedure, binder = call.procedure, Binder(self)
