@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DRIVERS := unixodbc odbc-postgresql odbc-mariadb tdsodbc
 SERVERS := postgresql mariadb-server
 
-.PHONY: run test lint lock
+.PHONY: run test bench lint lock
 
 run: .venv/installed
 	@$(BIN)/dbconnector demo --port $(PORT) --dir .demo
@@ -15,6 +15,11 @@ run: .venv/installed
 test: lint
 	@tools/install-system-packages $(DRIVERS) $(SERVERS) redis-server curl git chromium
 	$(BIN)/pytest $(ARGS)
+
+# Parts and options go in ARGS, as in: make bench ARGS="1 100 --rounds 9"
+bench: .venv/installed-for-tests
+	@tools/install-system-packages $(DRIVERS) $(SERVERS) wrk curl
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

@@ -44,13 +44,14 @@ def driver_18():
     )
 
 
-def connect(config):
+def connect(config, driver=None):
     """Straight to the server, and not through the service."""
-    driver = driver_18()
+    driver = driver or driver_18()
     import pyodbc
 
     pyodbc.pooling = False
-    place = f"SERVER={config['host']},{config['port']};DATABASE={config.get('database', 'master')}"
+    port = f";PORT={config['port']};TDS_Version=7.4" if driver == "FreeTDS" else f",{config['port']}"
+    place = f"SERVER={config['host']}{port};DATABASE={config.get('database', 'master')}"
     login = f"UID={braced(config['user'])};PWD={braced(config['password'])}"
     connection = pyodbc.connect(f"DRIVER={braced(driver)};{place};{login};TrustServerCertificate=yes", autocommit=True)
     return contextlib.closing(connection)

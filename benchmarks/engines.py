@@ -1,0 +1,125 @@
+"""Memory, deep pages and bulk inserts, on each engine."""
+
+import os
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from benchmarks import items
+from benchmarks.measuring import median_and_spread, peak_growth, print_table, timed
+from tests.support import sql_server
+from tests.support.client import ok, to_body
+from tests.support.database import Database
+from tests.support.servers import MariaDb, Postgres
+from tests.support.service import Service
+
+_INSERTED = 100_000
+_FIELDS = list(items.COLUMNS)
+
+
+@contextmanager
+def filled_databases(postgres: Postgres) -> Iterator[list[Database]]:
+    """Each with a service of one worker, and the table `items`."""
+    with ExitStack() as stack:
+        configs = {
+            "SQLite": ({"driver": "sqlite", "database": "items.db"}, None),
+            "PostgreSQL": (postgres.config(), None),
+            "MariaDB": (stack.enter_context(MariaDb("--innodb-buffer-pool-size=1G")).config(), None),
+        }
+        if os.environ.get("DBCONNECTOR_TEST_MSSQL"):
+            config = stack.enter_context(sql_server.scratch_database())
+            configs["T-SQL, Driver 18"] = config, sql_server.driver_18()
+            configs["T-SQL, FreeTDS"] = config, sql_server.freetds()
+        databases = []
+        for label, (config, driver) in configs.items():
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            settings = {"workers": 1, "mssql_driver": driver, "statement_timeout": 300, "auth_token_ttl": 600}
+            databases.append(db := Database(stack.enter_context(Service(folder, **settings)), config, label))
+            if db.post("select", table="items", filter={"id": 1}).status_code == 400:
+                _fill(db)
+        yield databases
+
+
+def _fill(db: Database) -> None:
+    """A tenth through the API, and the rest as copies of that with other keys."""
+    db.table(items.COLUMNS, items.rows(_INSERTED), name="items")
+    for step in range(_INSERTED, items.ROWS, _INSERTED):
+        db.query(f"INSERT INTO items SELECT id + {step}, {', '.join(_FIELDS[1:])} FROM items WHERE id <= {_INSERTED}")
+
+
+def memory(databases: list[Database]) -> None:
+    def row(db: Database) -> list[str]:
+        select = partial(_stream, db, "select", {"table": "items"})
+        insert = to_body({"token": db.token, "table": db.table(items.COLUMNS), "fields": _FIELDS, "values": rows})
+        works: list[Callable[[], object]] = [
+            partial(select, "application/json"),
+            partial(select, "text/csv"),
+            partial(select, "application/x-ndjson"),
+            partial(_stream, db, "query", {"statement": "SELECT * FROM items"}, "application/json"),
+            lambda: ok(db.client.post(f"/v1/insert/{db.engine}", data=insert)),
+        ]
+        (worker,) = db.service.worker_ids()
+        return [db.label, *("{:.0f} MB, {:.1f} s".format(*peak_growth(worker, work)) for work in works)]
+
+    rows = items.rows(_INSERTED)
+    heads = ["Engine", "select, JSON", "CSV", "NDJSON", "query", "insert of 100,000"]
+    print_table("The rise in a worker's peak memory, and the time, for 1,000,000 rows.", heads, map(row, databases))
+
+
+def _stream(db: Database, operation: str, keys: dict[str, str], accept: str) -> None:
+    body = {"token": db.token, **keys}
+    reply = db.client.post(f"/v1/{operation}/{db.engine}", body, headers={"Accept": accept}, stream=True, timeout=600)
+    mark = b"\n" if accept == "text/csv" else b"{"
+    found = sum(chunk.count(mark) for chunk in reply.iter_content(1 << 20)) - (accept == "text/csv")
+    if found != items.ROWS:
+        raise SystemExit(f"{db.label} gave {found} rows, with the status {reply.status_code}")
+
+
+def deep_pages(databases: list[Database], rounds: int) -> None:
+    def row(db: Database) -> list[str]:
+        def page(cursor: object, **keys: Any) -> Any:
+            return db.run("select", **{"table": "items", "sort": "id", "limit": 100, "cursor": cursor, **keys})
+
+        def cost(cursor: object) -> float:
+            return statistics.median(timed(lambda: page(cursor)) for _ in range(20))
+
+        last = page(True, fields="id", limit=items.ROWS - 100)["next"]
+        if [each["id"] for each in page(last)["rows"]] != list(range(items.ROWS - 99, items.ROWS + 1)):
+            raise SystemExit(f"{db.label} gave another last page")
+        pairs = [(cost(True), cost(last)) for _ in range(rounds)]
+        milliseconds = (f"{statistics.median(each) * 1000:.1f}" for each in zip(*pairs, strict=True))
+        return [db.label, *milliseconds, median_and_spread([deep / first for first, deep in pairs])]
+
+    heads = ["Engine", "First, ms", "Last, ms", "Ratio"]
+    print_table("Keyset pages of 100 in 1,000,000 rows.", heads, map(row, databases))
+
+
+def bulk_insert(databases: list[Database], rounds: int) -> None:
+    rows = items.rows(10_000)
+
+    def row(db: Database) -> list[str]:
+        table, plain = db.table(items.COLUMNS), db.table(items.COLUMNS)
+
+        def executemany() -> None:
+            with sql_server.connect(db.config, db.service.environment["DBCONNECTOR_MSSQL_DRIVER"]) as connection:
+                connection.autocommit = False
+                connection.cursor().executemany(f"INSERT INTO {plain} VALUES ({', '.join('?' * len(_FIELDS))})", rows)
+                connection.commit()
+
+        pairs = []
+        for _ in range(rounds):
+            db.query(f"TRUNCATE TABLE {table}; TRUNCATE TABLE {plain}")
+            pairs.append(
+                (timed(lambda: db.run("insert", table=table, fields=_FIELDS, values=rows)), timed(executemany))
+            )
+        stored = [list(each.values()) for each in db.run("select", table=table, sort="id", limit=len(rows))]
+        if stored != [[*each[:-1], f"{each[-1]}Z"] for each in rows]:
+            raise SystemExit(f"{db.label} did not keep every digit")
+        seconds = (f"{statistics.median(each):.2f}" for each in zip(*pairs, strict=True))
+        return [db.label, *seconds, median_and_spread([theirs / ours for ours, theirs in pairs])]
+
+    heads = ["Driver", "DBConnector, s", "executemany, s", "Times as fast"]
+    print_table("An insert of 10,000 rows.", heads, (row(db) for db in databases if db.engine == "mssql"))

@@ -1,0 +1,47 @@
+"""Whether time and memory grow in line with the input, up to the limits."""
+
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+from benchmarks import items
+from benchmarks.measuring import peak_growth, print_table
+from tests.support.client import ok, to_body
+from tests.support.database import Database
+from tests.support.servers import Postgres
+from tests.support.service import Service
+
+_ROW = {"table": "items", "fields": "id"}
+# For each input: the route, its usual size, and the keys for a size. Ten times the usual size is near the limit.
+_INPUTS: dict[str, tuple[str, int, Callable[[int], dict[str, Any]]]] = {
+    "Rows in an insert": (
+        "insert",
+        25_000,
+        lambda n: {"table": "inbox", "fields": [*items.COLUMNS], "values": items.rows(n)},
+    ),
+    "Conditions in a filter": ("select", 100, lambda n: {**_ROW, "filter": [{"^id": -key} for key in range(n)]}),
+    "Values in a list": ("select", 10_000, lambda n: {**_ROW, "filter": {"id": [-key for key in range(n)]}}),
+    "Bytes in a statement": (
+        "query",
+        100_000,
+        lambda n: {"statement": f"SELECT 1 WHERE 0 IN ({'{a}, ' * (n // 5)}1)", "args": {"a": 7}},
+    ),
+}
+
+
+def growth(server: Postgres) -> None:
+    def measure(operation: str, keys: dict[str, Any]) -> str:
+        with tempfile.TemporaryDirectory() as folder, Service(folder, workers=1) as service:
+            db = Database(service, server.config(), "postgres")
+            db.run("select", **_ROW, filter={"id": 1})
+            body = to_body({"token": db.token, **keys})
+            grown, seconds = peak_growth(
+                service.worker_ids()[0], lambda: ok(db.client.post(f"/v1/{operation}/postgres", data=body))
+            )
+            return f"{seconds * 1000:,.0f} ms, {grown:.0f} MB"
+
+    rows = (
+        [name, f"{size:,}", measure(operation, keys(size)), measure(operation, keys(size * 10))]
+        for name, (operation, size, keys) in _INPUTS.items()
+    )
+    print_table("One request on a new worker, on PostgreSQL.", ["Input", "Size", "At that size", "At ten times"], rows)

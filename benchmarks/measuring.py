@@ -1,0 +1,57 @@
+"""Clocks and meters, and the way results are printed."""
+
+import os
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+
+def family_of(process_id: int) -> list[int]:
+    children = [child for task in Path(f"/proc/{process_id}/task").iterdir() for child in _words(task / "children")]
+    return [
+        process_id,
+        *(each for child in children if Path(f"/proc/{child}").exists() for each in family_of(int(child))),
+    ]
+
+
+def cpu_seconds(process_id: int) -> float:
+    """Of a process and all its descendants, living or ended."""
+    stats = (" ".join(_words(Path(f"/proc/{each}/stat"))).rpartition(")")[2].split() for each in family_of(process_id))
+    return sum(int(ticks) for stat in stats for ticks in stat[11:15]) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_growth(process_id: int, work: Callable[[], object]) -> tuple[float, float]:
+    """How far the work raises the process's resident memory at its peak, in MB, and how long it takes."""
+    Path(f"/proc/{process_id}/clear_refs").write_text("5")
+    before, seconds = _status(process_id, "VmRSS"), timed(work)
+    return (_status(process_id, "VmHWM") - before) * 1024 / 1e6, seconds
+
+
+def timed(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def median_and_spread(values: Sequence[float]) -> str:
+    return f"{statistics.median(values):.2f} ({min(values):.2f} to {max(values):.2f})"
+
+
+def print_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, a row at a time."""
+    print(f"\n{title}\n\n| {' | '.join(heads)} |\n{'|---' * len(heads)}|", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _status(process_id: int, name: str) -> int:
+    words = _words(Path(f"/proc/{process_id}/status"))
+    return int(words[words.index(f"{name}:") + 1])

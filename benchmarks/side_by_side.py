@@ -1,0 +1,133 @@
+"""Throughput as a share of PostgREST's, in alternating rounds."""
+
+import json
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import requests
+
+from benchmarks import items
+from benchmarks.contenders import Ours, Theirs
+from benchmarks.measuring import cpu_seconds, median_and_spread, print_table, timed
+from benchmarks.wrk import Call, Load, run_wrk
+from tests.support.client import to_body
+from tests.support.processes import wait_until
+from tests.support.servers import Postgres
+
+HIGHEST_KEY = items.ROWS - 500
+# Sixteen at once would have PostgREST hold sixteen whole replies in memory.
+_EXPORTS_AT_ONCE = 2
+
+
+@dataclass(frozen=True)
+class Work:
+    name: str
+    ours: Call
+    theirs: Call
+
+
+def select_call(token: str, **keys: Any) -> Call:
+    return Call("/v1/select/postgres", json.dumps({"token": token, "table": "items", **keys}).replace('"$KEY"', "$KEY"))
+
+
+def works(token: str) -> dict[str, Work]:
+    fields, rows = list(items.COLUMNS), items.rows(10_000)
+    ours = to_body({"token": token, "table": "inbox", "fields": fields, "values": rows}).decode()
+    theirs = to_body([dict(zip(fields, row, strict=True)) for row in rows]).decode()
+    pages = {
+        str(size): Work(
+            f"{size} rows",
+            select_call(token, filter={"id:gte": "$KEY"}, sort="id", limit=size),
+            Call(f"/items?id=gte.$KEY&order=id&limit={size}"),
+        )
+        for size in (100, 500)
+    }
+    return {
+        "1": Work("One row by key", select_call(token, filter={"id": "$KEY"}), Call("/items?id=eq.$KEY")),
+        **pages,
+        "insert": Work("Insert of 10,000 rows", Call("/v1/insert/postgres", ours), Call("/inbox", theirs)),
+        "export": Work("Export of 1,000,000 rows", select_call(token), Call("/items")),
+    }
+
+
+def compare(server: Postgres, ours: Ours, theirs: Theirs, chosen: list[str], rounds: int, seconds: int) -> None:
+    heads = ["Work", "Share, median (range)", "Requests a second", "CPU ms a request: service", "and database"]
+    title = f"Against {theirs.version}. Each pair is DBConnector / PostgREST. {rounds} rounds of {seconds} s."
+    every = works(ours.token)
+    print_table(title, heads, (_compare(server, ours, theirs, every[name], rounds, seconds) for name in chosen))
+
+
+def _compare(server: Postgres, ours: Ours, theirs: Theirs, work: Work, rounds: int, seconds: int) -> list[str]:
+    sides: list[tuple[str, Call, Callable[[], Mapping[str, str]], int]] = [
+        (ours.service.url, work.ours, lambda: ours.headers, ours.service.process.pid),
+        (theirs.url, work.theirs, lambda: theirs.headers, theirs.process_id),
+    ]
+    answers = [_answer(server, url, call, headers()) for url, call, headers, _ in sides]
+    if answers[0] != answers[1] or not answers[0][0]:
+        raise SystemExit(f"The two disagree on: {work.name}")
+    results: list[list[tuple[float, float, float]]] = [[], []]
+    # The first round warms up and is not counted. Who goes first alternates.
+    for number in range(rounds + 1):
+        for side in (0, 1) if number % 2 else (1, 0):
+            url, call, headers, process = sides[side]
+            server.sql("TRUNCATE inbox")
+            sent, before = headers(), (cpu_seconds(process), cpu_seconds(server.process.pid))
+            is_export = work.name.startswith("Export")
+            load = (
+                _export(url, call, sent)
+                if is_export
+                else run_wrk(url, [call], sent, seconds if number else 2, HIGHEST_KEY)
+            )
+            spent = (cpu_seconds(process) - before[0], cpu_seconds(server.process.pid) - before[1])
+            results[side].append((load.rate, *(each * 1000 / load.requests for each in spent)))
+            _await_quiet(process)
+    ours.check_for_errors()
+    shares = [one[0] / other[0] for one, other in zip(results[0][1:], results[1][1:], strict=True)]
+    medians = [[statistics.median(each[part] for each in side[1:]) for side in results] for part in range(3)]
+    return [work.name, median_and_spread(shares), *(" / ".join(map(_figure, pair)) for pair in medians)]
+
+
+def _answer(server: Postgres, url: str, call: Call, headers: Mapping[str, str]) -> tuple[int, int]:
+    """How many rows a request gives or writes, and a hash of their values."""
+    server.sql("TRUNCATE inbox")
+    path, body = (each and each.replace("$KEY", "4711") for each in (call.path, call.body))
+    reply = requests.request("POST" if body else "GET", f"{url}{path}", data=body, headers=headers)
+    reply.raise_for_status()
+    rows = server.sql("SELECT * FROM inbox") or json.loads(reply.content, parse_float=Decimal, object_pairs_hook=_plain)
+    return len(rows), hash(tuple(sorted(rows)))
+
+
+def _plain(members: list[tuple[str, Any]]) -> tuple[Any, ...]:
+    """The two write a timestamp differently."""
+    return tuple((key, datetime.fromisoformat(each.rstrip("Z")) if key == "seen" else each) for key, each in members)
+
+
+def _export(url: str, call: Call, headers: Mapping[str, str]) -> Load:
+    """By curl, as wrk would drop the requests that its time cuts short."""
+    options = [f"-H{name}: {value}" for name, value in headers.items()] + (["-d", call.body] if call.body else [])
+    command = ["curl", "--silent", "--fail", "--noproxy", "*", "--output", "/dev/null", *options, url + call.path]
+    with ThreadPoolExecutor(_EXPORTS_AT_ONCE) as threads:
+        runs: Iterator[object] = threads.map(lambda _: subprocess.run(command, check=True), range(_EXPORTS_AT_ONCE))
+        return Load(_EXPORTS_AT_ONCE, timed(lambda: list(runs)))
+
+
+def _await_quiet(process: int) -> None:
+    """Requests that wrk has left behind must not run into the other side's round."""
+
+    def is_quiet() -> bool:
+        before = cpu_seconds(process)
+        time.sleep(0.3)
+        return cpu_seconds(process) - before < 0.03
+
+    wait_until(is_quiet, 60)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"
