@@ -8,7 +8,7 @@ services:
       DBCONNECTOR_SECRET_KEY: ${DBCONNECTOR_SECRET_KEY:?make one with openssl rand -hex 32}
       DBCONNECTOR_OWNER_USERNAME: owner
       DBCONNECTOR_OWNER_PASSWORD: ${DBCONNECTOR_OWNER_PASSWORD:?choose the first OWNER's password}
-      DBCONNECTOR_STORE_URL: postgresql://dbconnector:${STORE_PASSWORD:?make one with openssl rand -hex 16}@store/dbconnector
+      DBCONNECTOR_STORE_URL: postgresql://dbconnector:${STORE_PASSWORD:?make one with openssl rand -hex 16}@store/dbconnector?sslmode=disable
       DBCONNECTOR_RATE_LIMIT_STORAGE: redis://redis:6379
       DBCONNECTOR_WORKERS: "2"
     depends_on:

@@ -121,7 +121,7 @@ def _config_of(values: Mapping[str, Any], text: str) -> ConnectionConfig:
         raise _invalid(f"'{needed}' is missing")
     host, instance, port = values.get("host", ("", "", None))
     port = values.get("port", port) or (None if instance else _DEFAULT_PORTS.get(driver))
-    local = _is_loopback(host)
+    local = is_loopback(host)
     return ConnectionConfig(
         driver=driver,
         host=host,
@@ -206,7 +206,7 @@ def _with_password(text: str, password: str) -> str:
     return json.dumps(keys, ensure_ascii=False, separators=(",", ":"))
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

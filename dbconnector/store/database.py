@@ -12,7 +12,8 @@ import sqlalchemy as sa
 from cryptography.fernet import MultiFernet
 from sqlalchemy.exc import DisconnectionError, SQLAlchemyError
 
-from dbconnector.engines.config import read_config
+from dbconnector.engines.certificates import ca_file
+from dbconnector.engines.config import is_loopback, read_config
 from dbconnector.engines.drivers import find_driver, load_pyodbc
 from dbconnector.engines.mssql_keys import connection_keys, is_freetds
 from dbconnector.engines.odbc import connection_text
@@ -44,7 +45,7 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.cipher = cipher_for(settings.secret_keys, "store")
-        self.url = _completed(sa.make_url(settings.store_url))
+        self.url = _completed(sa.make_url(settings.store_url), settings)
         self.file = Path(self.url.database or "").resolve() if self.url.drivername == "sqlite" else None
         with warnings.catch_warnings():
             # It misses a driver in the URL. The driver is chosen on connecting.
@@ -121,12 +122,17 @@ def _refuse_if_hung_up(_connection: Any, record: Any, _proxy: Any) -> None:
         raise DisconnectionError
 
 
-def _completed(url: sa.URL) -> sa.URL:
+def _completed(url: sa.URL, settings: Settings) -> sa.URL:
     """Fills in the driver and the time limit, so that a plain URL works."""
     if url.get_backend_name() == "sqlite":
         return url.set(drivername="sqlite")
     if url.get_backend_name() != "mssql":
-        query = {"connect_timeout": str(_PATIENCE), **url.query}
+        # Encrypted and verified, as a caller's database is, unless it is on this machine or the URL says otherwise.
+        is_remote = url.host and not is_loopback(url.host) and "sslmode" not in url.query
+        tls = {"sslmode": "verify-full"} if is_remote else {}
+        if {**tls, **url.query}.get("sslmode") in ("verify-ca", "verify-full"):
+            tls["sslrootcert"] = ca_file(settings)
+        query = {"connect_timeout": str(_PATIENCE), **tls, **url.query}
         return url.set(drivername="postgresql+psycopg", query=query)
     load_pyodbc("mssql")
     return url.set(drivername="mssql+pyodbc")

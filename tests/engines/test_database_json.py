@@ -16,16 +16,12 @@ TEXTS = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=
 )
 MOMENTS = st.datetimes().map(str) | st.sampled_from(["infinity", "0044-03-15 BC", "2021-08-10T19:30:20.160Z"])
 NOT_FINITE = st.sampled_from(["NaN", "Infinity", "-Infinity"])
-SIZES = st.sampled_from([0.0, -0.0, 1.0, 1e15, 1e16, 1e-4, 1e-5, 1.5e-5, 1e-6, 1e-10, 123456.0, 1e6])
 VALUES = {
     "bigint": st.integers(-(2**63), 2**63 - 1),
     "boolean": st.booleans(),
     "numeric(20, 4)": st.decimals(-(10**15), 10**15, places=4) | st.just("NaN"),
     "numeric": st.decimals(-(10**20), 10**20, places=7) | NOT_FINITE,
     "money": st.decimals(-1000, 1000, places=2),
-    "float8": (st.floats(1e-300, 1e300) | st.floats(-(2.0**57), 2.0**57, width=32).filter(bool) | SIZES).map(repr)
-    | NOT_FINITE,
-    "real": (st.floats(-1e6, 1e6, width=16) | SIZES).map(repr) | NOT_FINITE,
     "longtext": TEXTS,
     "char(8)": TEXTS,
     "bytea": st.binary(max_size=90).map(lambda data: base64.b64encode(data).decode()),
@@ -80,11 +76,12 @@ def test_long_results_are_the_same_by_page_and_by_row(pair):
         assert same_reply(pair, "application/x-ndjson", table=table, **keys).text.count("\n") == 10_000
 
 
-def test_the_database_does_write_it_unless_the_setting_says_otherwise(pair):
+def test_the_database_does_write_it_unless_the_setting_or_a_float_forbids(pair):
     view = f"{pair[0].table({'a': 'int'})}_view"
-    pair[0].query(f"CREATE VIEW {view} AS SELECT current_query() AS running")
-    fast, plain = (db.with_config().run("select", table=view)[0]["running"] for db in pair)
-    assert ("string_agg" in fast, "string_agg" in plain) == (True, False)
+    pair[0].query(f"CREATE VIEW {view} AS SELECT current_query() AS running, float8 '0.1' AS ratio")
+    fast, plain = (db.with_config().run("select", table=view, fields="running")[0]["running"] for db in pair)
+    (with_float,) = pair[0].with_config().run("select", table=view)
+    assert ["string_agg" in each for each in (fast, plain, with_float["running"])] == [True, False, False]
 
 
 def test_a_column_that_changes_type_behind_a_worker_cannot_break_the_json(pair, postgres):

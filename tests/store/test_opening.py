@@ -2,6 +2,7 @@ import contextlib
 import subprocess
 import sys
 
+import pytest
 import sqlalchemy as sa
 
 from dbconnector.settings import Settings
@@ -109,3 +110,16 @@ def test_a_store_of_a_later_format_stops_the_start(empty_store, tmp_path):
     line = refusal_of_start(tmp_path, **empty_store)
     assert "DBCONNECTOR_STORE_URL" in line
     assert "999" in line
+
+
+@pytest.mark.parametrize(
+    ("url", "mode"),
+    [("db.example/store", "verify-full"), ("db.example/store?sslmode=disable", "disable"), ("localhost/store", None)],
+)
+def test_a_postgres_store_elsewhere_is_verified_unless_its_url_says_otherwise(tmp_path, url, mode):
+    authority = tmp_path / "authority.pem"
+    authority.touch()
+    environment = environment_for(tmp_path, store_url=f"postgresql://user@{url}", ca_file=authority)
+    options = Store(Settings.from_environment(environment)).url.query
+    assert options.get("sslmode") == mode
+    assert options.get("sslrootcert") == (str(authority) if mode == "verify-full" else None)

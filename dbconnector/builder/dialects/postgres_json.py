@@ -54,7 +54,9 @@ class JsonQueries:
 
 def json_queries(table: Table, names: tuple[str, ...], separator: str) -> JsonQueries | None:
     columns = [table.column(name) for name in names]
-    is_possible = 0 < len(columns) <= _MOST_COLUMNS and all(column.type_name for column in columns)
+    # PostgreSQL and orjson can choose different last digits for one float.
+    is_known = all(column.type_name and column.kind not in (Kind.FLOAT, Kind.REAL) for column in columns)
+    is_possible = is_known and 0 < len(columns) <= _MOST_COLUMNS
     return JsonQueries(table, columns, separator) if is_possible else None
 
 
@@ -74,9 +76,11 @@ def _value_of(column: Column) -> str:
         return text
     if column.kind is Kind.DECIMAL:
         # One with a precision cannot be infinite.
-        return f"NULLIF({text}, 'NaN')" if column.precision else _finite(text)
-    if column.kind in (Kind.FLOAT, Kind.REAL):
-        return _finite(_float(f"CAST({text} AS float8)" if column.kind is Kind.REAL else value))
+        return (
+            f"NULLIF({text}, 'NaN')"
+            if column.precision
+            else f"NULLIF(NULLIF(NULLIF({text}, 'NaN'), 'Infinity'), '-Infinity')"
+        )
     if column.kind is Kind.UUID:
         value = f"upper({text})"
     elif column.kind is Kind.BINARY:
@@ -84,17 +88,3 @@ def _value_of(column: Column) -> str:
     elif column.kind in (Kind.TEXT, Kind.OTHER, Kind.OPAQUE):
         return f"CAST(to_json({value}) AS text)"
     return f"""'"' || {value} || '"'"""
-
-
-def _finite(text: str) -> str:
-    return f"NULLIF(NULLIF(NULLIF({text}, 'NaN'), 'Infinity'), '-Infinity')"
-
-
-def _float(value: str) -> str:
-    """The same digits, but the two switch to an exponent at other sizes, and PostgreSQL pads it."""
-    text = f"CAST({value} AS text)"
-    return (
-        f"CASE WHEN {value} = 0 THEN {text} || '.0' "
-        f"WHEN abs({value}) >= 1e16 OR abs({value}) < 1e-5 THEN replace({text}, 'e-0', 'e-') "
-        f"ELSE CAST(CAST({text} AS numeric) AS text) || CASE WHEN {value} = trunc({value}) THEN '.0' ELSE '' END END"
-    )
