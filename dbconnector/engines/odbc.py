@@ -2,18 +2,20 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, ClassVar
 
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.drivers import find_driver, load_pyodbc
-from dbconnector.engines.session import LONGEST_PREPARED, Refusal, Session
+from dbconnector.engines.session import Refusal, Session
 from dbconnector.errors import ApiError, Problem
 from dbconnector.settings import Settings
 from dbconnector.watchdog import Alarm
 
 _PREPARED_STATEMENTS = 32
+_LONGEST_PREPARED = 4000
 _PREFIXES = re.compile(r"(?:^|(?<=; ))(?:\[[\w .+~:-]+\] ?)+")
 _NATIVE_NUMBER = re.compile(r" \((-?\d+)\)(?: \(SQL\w+\))?(?=; \[|$)")
 _CERTIFICATE = re.compile(r"certificate|does not support SSL|SSL is required|SSL.*not supported", re.IGNORECASE)
@@ -80,6 +82,10 @@ class OdbcSession(Session):
             )
         return ApiError(Problem.DATABASE_UNREACHABLE, cause=cause)
 
+    def _without_password(self, text: str) -> str:
+        password = self.config.password
+        return re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "*****", text) if len(password) > 3 else text
+
     def _without_address(self, text: str) -> str:
         text = re.sub(r"(?s).*connection to server at .*? failed: +(FATAL: +)?", "", text)
         text = re.sub(r"\b\d{1,3}(\.\d{1,3}){3}\b|(?<=host )\"[^\"]*\"|(?<=certificate for )\"[^\"]*\"", "*****", text)
@@ -110,9 +116,14 @@ class OdbcSession(Session):
             return ApiError(Problem.CONNECTION_LOST, cause=message)
         return Refusal(message, state, needs_autocommit=self._needs_autocommit(state, number))
 
+    def _execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False) -> Any:
+        # pyodbc keeps a statement prepared only if it is given the very same string again.
+        same = _first_equal(sql) if parameters and len(sql) <= _LONGEST_PREPARED else sql
+        return super()._execute(same, parameters, continues=continues)
+
     def _cursor_for(self, sql: str, is_bound: bool) -> Any:
         """A cursor keeps its last statement prepared, so each frequent statement has one of its own."""
-        key = "" if not is_bound else sql if len(sql) <= LONGEST_PREPARED else "long"
+        key = "" if not is_bound else sql if len(sql) <= _LONGEST_PREPARED else "long"
         cursor = self._cursors.pop(key, None)
         if cursor is None:
             if is_bound and len(self._cursors) >= _PREPARED_STATEMENTS:
@@ -162,6 +173,11 @@ def connection_text(driver: str, keys: Mapping[str, object]) -> str:
 
 def braced(value: str) -> str:
     return "{" + value.replace("}", "}}") + "}" if value else ""
+
+
+@lru_cache(maxsize=1024)
+def _first_equal(sql: str) -> str:
+    return sql
 
 
 def _message_of(error: Exception) -> str:

@@ -29,10 +29,14 @@ class Pool:
         self.is_retired = False
         self.last_used = time.monotonic()
         self._settings = settings
-        # With its waiters, one server takes at most half of the threads, however many connections lead to it.
-        share = max(settings.threads // 2, self.size + 1)
-        self._server_gate = _gate_of_server(config.host.lower() or config.database, config.port, share)
-        self._gate = Gate(self.size, share, settings.pool_wait)
+        # Running or waiting, one connection takes at most half of the threads, and all to one server three quarters.
+        own_share, server_share = (max(settings.threads * quarters // 4, self.size + 1) for quarters in (2, 3))
+        self._gate = Gate(self.size, own_share, settings.pool_wait)
+        self._gates = (
+            Gate(own_share, room=0, patience=1.0),
+            _gate_of_server(config.host.lower() or config.database, config.port, server_share),
+            self._gate,
+        )
         self._idle: list[tuple[Session, float]] = []
         self._lock = threading.Lock()
 
@@ -46,16 +50,16 @@ class Pool:
 
     def enter(self) -> None:
         """Gets the right to hold one session, until `leave`."""
-        if not self._server_gate.enter():
-            raise ApiError(Problem.POOL_EXHAUSTED)
-        if not self._gate.enter():
-            self._server_gate.leave()
-            raise ApiError(Problem.POOL_EXHAUSTED)
+        for passed, gate in enumerate(self._gates):
+            if not gate.enter():
+                for earlier in self._gates[:passed]:
+                    earlier.leave()
+                raise ApiError(Problem.POOL_EXHAUSTED)
 
     def leave(self) -> None:
         self.last_used = time.monotonic()
-        self._gate.leave()
-        self._server_gate.leave()
+        for gate in reversed(self._gates):
+            gate.leave()
 
     def take(self, *, for_write: bool = False) -> tuple[Session, bool]:
         """A session, and whether it has been used before."""

@@ -1,13 +1,11 @@
 """One connection to a caller's database: its time limits, its transaction and its health."""
 
-import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import lru_cache
 from typing import Any, ClassVar, TypeVar
 
 from dbconnector.builder.calls import Call
@@ -16,6 +14,7 @@ from dbconnector.builder.dialects.base import Dialect
 from dbconnector.builder.script.statements import Piece, Script
 from dbconnector.builder.statement import RowSource, Statement
 from dbconnector.engines.config import ConnectionConfig
+from dbconnector.engines.fetching import Fetch, in_batches
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
 from dbconnector.lines import Line
@@ -26,10 +25,6 @@ T = TypeVar("T")
 
 # Housekeeping gets this long, whatever a statement may take.
 _BRIEF = 3.0
-LONGEST_PREPARED = 4000
-_FIRST_BATCH = 16
-_LARGEST_BATCH = 2000
-_BATCH_BYTES = 500_000
 
 
 class Refusal(ApiError):
@@ -259,8 +254,7 @@ class Session(ABC):
             self._budget = self.timeout
         cursor = self._timed(self._cursor_for, sql, bool(parameters))
         self._prepare(cursor, parameters)
-        # pyodbc keeps a statement prepared only if it is given the very same string again.
-        self._timed(cursor.execute, *((_same_string(sql), parameters) if parameters else (sql,)))
+        self._timed(cursor.execute, *((sql, parameters) if parameters else (sql,)))
         return cursor
 
     def _timed(self, call: Callable[..., T], *arguments: Any) -> T:
@@ -297,32 +291,9 @@ class Session(ABC):
         batches = self._batches(lambda size: self._timed(cursor.fetchmany, size))
         return ResultSet([column[0] for column in description], batches).fixed(self._fixers(description))
 
-    def _batches(self, fetch: Callable[[int], Sequence[Row]]) -> Iterator[Sequence[Row]]:
+    def _batches(self, fetch: Fetch) -> Iterator[Sequence[Row]]:
+        def note_the_end() -> None:
+            self._has_unread_rows = False
+
         self._has_unread_rows = True
-        return self._fetch_all(fetch, _FIRST_BATCH)
-
-    def _fetch_all(self, fetch: Callable[[int], Sequence[Row]], size: int) -> Iterator[Sequence[Row]]:
-        """Batches of about one size in bytes, however wide the rows are."""
-        while len(batch := fetch(size)) == size:
-            yield batch
-            widest = max(_width(batch[0]), _width(batch[size // 2]), _width(batch[-1]))
-            size = max(1, min(_LARGEST_BATCH, _BATCH_BYTES // widest))
-        self._has_unread_rows = False
-        yield batch
-
-    def _without_password(self, text: str) -> str:
-        password = self.config.password
-        return re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "*****", text) if len(password) > 3 else text
-
-
-def _same_string(sql: str) -> str:
-    return _first_equal(sql) if len(sql) <= LONGEST_PREPARED else sql
-
-
-@lru_cache(maxsize=1024)
-def _first_equal(sql: str) -> str:
-    return sql
-
-
-def _width(row: Row) -> int:
-    return 1 + sum([len(value) + 16 if isinstance(value, str | bytes) else 16 for value in row])
+        return in_batches(fetch, note_the_end)

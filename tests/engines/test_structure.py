@@ -29,7 +29,9 @@ def shape_of(dialect, sql):
 
 
 def select_sql(dialect, name, value):
-    key, column = Column("the key", Kind.INTEGER), Column(name, Kind.TEXT, "varchar", "varchar(200)")
+    # Not T-SQL's varchar, where an ASCII value rightly gets a cast that others do not.
+    type_name = "nvarchar" if dialect.name == "mssql" else "varchar"
+    key, column = Column("the key", Kind.INTEGER), Column(name, Kind.TEXT, type_name, f"{type_name}(200)")
     table = Table(("s", name), (key, column), (key,))
     entries = [{f"{name}:eq": value}, {f"{name}:contains": f"é{value}"}]
     request = Select(table="t", fields=[name], filter=entries, sort=[name])

@@ -170,10 +170,12 @@ def test_a_write_with_a_join_changes_the_same_rows_or_is_refused(db):
         db.query(f"DELETE FROM {table}; INSERT INTO {table} VALUES (1), (2), (3)")
 
 
-def test_every_assignment_of_an_update_sees_the_old_row(db):
+def test_every_assignment_of_an_update_sees_the_old_row_or_it_is_refused(db):
     table = db.table({"a": "int", "b": "int"}, [[1, 2]])
-    tsql(db, "UPDATE {t} SET a = b, b = a", t=table)
-    assert db.run("select", table=table) == [{"a": 2, "b": 1}]
+    reply = configured(db, translate=True).post("query", driver="mssql", statement=f"UPDATE {table} SET a = b, b = a")
+    # MySQL would let the second see the first.
+    assert reply.headers.get("X-Error-Code") == db.pick(mysql="untranslatable", default=None)
+    assert db.run("select", table=table) == [db.pick(mysql={"a": 1, "b": 2}, default={"a": 2, "b": 1})]
 
 
 def test_a_day_is_compared_with_a_timestamp_as_its_midnight(db):
