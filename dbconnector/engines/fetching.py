@@ -1,0 +1,26 @@
+"""Fetches a result in batches of about one size in bytes, however wide its rows are."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from dbconnector.formats.results import Row
+
+Fetch = Callable[[int], Sequence[Row]]
+
+_FIRST_BATCH = 16
+_LARGEST_BATCH = 2000
+_BATCH_BYTES = 500_000
+
+
+def in_batches(fetch: Fetch, at_end: Callable[[], None]) -> Iterator[Sequence[Row]]:
+    """`at_end` is called once the last row is fetched, before that batch is handed on."""
+    size = _FIRST_BATCH
+    while len(batch := fetch(size)) == size:
+        yield batch
+        widest = max(_width(batch[0]), _width(batch[size // 2]), _width(batch[-1]))
+        size = max(1, min(_LARGEST_BATCH, _BATCH_BYTES // widest))
+    at_end()
+    yield batch
+
+
+def _width(row: Row) -> int:
+    return 1 + sum([len(value) + 16 if isinstance(value, str | bytes) else 16 for value in row])
