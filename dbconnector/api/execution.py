@@ -11,7 +11,7 @@ from werkzeug.http import parse_accept_header
 from dbconnector.access.roles import Role
 from dbconnector.access.rules import require_role
 from dbconnector.api.body import read_body
-from dbconnector.api.context import event, header, services
+from dbconnector.api.context import current_context, event, header, services
 from dbconnector.api.guards import requires, takes
 from dbconnector.api.idempotency import once
 from dbconnector.api.operation_schemas import SCHEMAS, BatchSchema, OperationSchema
@@ -62,8 +62,8 @@ def _execute(schema: OperationSchema, caller: User, driver: str) -> Response:
         operation = schema.read(body)
         if isinstance(operation, Batch):
             _require_role(caller, max(step.kind.role for step in operation.operations))
-        job, key = job_for(target, operation), header("HTTP_IDEMPOTENCY_KEY")
-        if key and job.writes:
+        job, key = job_for(target, operation), current_context.get().environ.get("HTTP_IDEMPOTENCY_KEY")
+        if key is not None and job.writes:
             return once(key, caller, target, operation.verb, body, lambda: run(target, job))
         return run(target, job)
 

@@ -38,7 +38,14 @@ def once(key: str, caller: User, target: Target, verb: str, body: Mapping[str, A
 def _request_hash(key: str, target: Target, verb: str, body: Mapping[str, Any]) -> str:
     """Salted with the key, which is not stored. Inner keys keep their order, which matters in a filter."""
     keys = sorted(((name.lower(), value) for name, value in body.items()), key=lambda pair: pair[0])
-    request = [key, target.connection_id, verb, target.format.name, [pair for pair in keys if pair[0] != "token"]]
+    request = [
+        key,
+        target.connection_id,
+        target.scope and target.scope.document,
+        verb,
+        target.format.name,
+        [pair for pair in keys if pair[0] != "token"],
+    ]
     return hashlib.sha256(to_json(request)).hexdigest()
 
 

@@ -23,6 +23,10 @@ _PREFIXES = ("", "!", "^", "^!", "!^")
 _UNSEARCHABLE = (Kind.BOOLEAN, Kind.BINARY, Kind.FLOAT, Kind.REAL)
 
 
+class PlainText(str):
+    """A text in which % is no wildcard."""
+
+
 @dataclass(frozen=True, eq=False)
 class Condition:
     column: Column
@@ -113,7 +117,11 @@ class FilterReader:
         return joined("AND" if negated else "OR", alternatives)
 
     def _plain(self, column: Column, value: Any, negated: bool) -> Node:
-        if isinstance(value, str) and (value.startswith("%") or value.endswith("%")):
+        if (
+            isinstance(value, str)
+            and not isinstance(value, PlainText)
+            and (value.startswith("%") or value.endswith("%"))
+        ):
             return self._like(column, value.split("%"), negated)
         return self._among(column, value, negated)
 
@@ -130,6 +138,8 @@ class FilterReader:
             return joined("OR" if negated else "AND", [low, self._comparison(column, "<=", value[1], negated)])
         if name not in _SEARCHES:
             raise _invalid(f"unknown operator '{operator}'. The operators are: {_OPERATORS}")
+        if value == "" and self._for_write and not negated:
+            raise _invalid(f"'{column.name}:{operator}' with an empty text would match every row")
         try:
             before, after = _SEARCHES[name]
             return self._like(column, [""] * before + [read_text(value)] + [""] * after, negated)

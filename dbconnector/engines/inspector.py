@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from dbconnector.builder.catalog import Column, Kind, Procedure, Table, index_by_name
 from dbconnector.builder.names import Name
-from dbconnector.engines.session import Refusal, Session
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Session
 
 T = TypeVar("T")
 
@@ -31,6 +32,16 @@ class Listed:
     type: str
 
 
+@dataclass(frozen=True)
+class Reference:
+    """A foreign key of `table` to `column` of another, with its actions in upper case, as CASCADE or SET NULL."""
+
+    table: Name
+    column: str
+    on_delete: str
+    on_update: str
+
+
 class Inspector(ABC):
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -42,6 +53,10 @@ class Inspector(ABC):
     @abstractmethod
     def procedures(self, name: Name) -> list[Procedure]:
         """Those of that name: more than one where an engine has overloads."""
+
+    @abstractmethod
+    def references_to(self, table: Name) -> list[Reference]:
+        """By the table's own name, as its description gives it."""
 
     @abstractmethod
     def all_tables(self) -> list[Listed]:

@@ -16,7 +16,8 @@ from dbconnector.builder.statement import Statement
 from dbconnector.engines.freetds import speaks_tds
 from dbconnector.engines.mssql_keys import connection_keys, is_freetds
 from dbconnector.engines.odbc import OdbcSession
-from dbconnector.engines.session import Isolation, Refusal, Written
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Isolation, Written
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
 from dbconnector.formats.values import shortest_real

@@ -8,8 +8,9 @@ from weakref import WeakKeyDictionary
 
 from dbconnector.builder.catalog import Column, JsonInput, Kind, Mode, Parameter, Procedure, Table, index_by_name
 from dbconnector.builder.names import Name, read_name
-from dbconnector.engines.inspector import Inspector, Listed, best_spelled, integer_bounds, key_of
-from dbconnector.engines.session import Refusal, Session
+from dbconnector.engines.inspector import Inspector, Listed, Reference, best_spelled, integer_bounds, key_of
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Session
 from dbconnector.errors import ApiError
 from dbconnector.formats.results import Row
 
@@ -62,6 +63,11 @@ _OBJECTS = """SELECT o.object_id, s.name, o.name, RTRIM(o.type)
 FROM {db}sys.objects o JOIN {db}sys.schemas s ON s.schema_id = o.schema_id"""
 _OBJECT = """SELECT id, OBJECT_SCHEMA_NAME(id, db), OBJECT_NAME(id, db)
 FROM (SELECT OBJECT_ID(?) AS id, DB_ID(?) AS db) x"""
+_REFERENCES = """SELECT s.name, o.name, c.name, k.delete_referential_action_desc, k.update_referential_action_desc
+FROM {db}sys.foreign_keys k JOIN {db}sys.foreign_key_columns f ON f.constraint_object_id = k.object_id
+JOIN {db}sys.columns c ON c.object_id = f.referenced_object_id AND c.column_id = f.referenced_column_id
+JOIN {db}sys.tables o ON o.object_id = k.parent_object_id JOIN {db}sys.schemas s ON s.schema_id = o.schema_id
+WHERE k.referenced_object_id = ?"""
 _JSON_PROBE = r"""SELECT c FROM OPENJSON(N'[["\""]]') WITH (c nvarchar(max) '$[0]')"""
 _TABLE_TYPES = {"U": "table", "V": "view", "SN": "synonym"}
 
@@ -105,6 +111,12 @@ class SqlServerInspector(Inspector):
         return not (found and found[0][0]) or bool(
             re.search(r"\b(ROLLBACK|EXEC|EXECUTE(?!\s+AS))\b", found[0][0], re.I)
         )
+
+    def references_to(self, table: Name) -> list[Reference]:
+        object_id, table = self._find(table)
+        object_id, table = self._behind_synonym(object_id, table) or (object_id, table)
+        rows = self._try(_REFERENCES, table, object_id) if object_id else []
+        return [Reference((*table[:-2], schema, name), *rest) for schema, name, *rest in rows]
 
     def all_tables(self) -> list[Listed]:
         rows = self._usable_objects("'U', 'V', 'SN'", ("SELECT", "INSERT", "UPDATE", "DELETE"))

@@ -15,7 +15,8 @@ from dbconnector.builder.statement import Statement
 from dbconnector.engines.certificates import ca_file
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.odbc import OdbcSession, braced
-from dbconnector.engines.session import Isolation, Refusal, Written
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Isolation, Written
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
 from dbconnector.formats.values import shortest_real

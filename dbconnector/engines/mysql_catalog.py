@@ -6,8 +6,8 @@ from itertools import groupby
 
 from dbconnector.builder.catalog import Column, Kind, Mode, Parameter, Procedure, Table
 from dbconnector.builder.names import Name
-from dbconnector.engines.inspector import Inspector, Listed, best_spelled, integer_bounds, key_of
-from dbconnector.engines.session import Refusal
+from dbconnector.engines.inspector import Inspector, Listed, Reference, best_spelled, integer_bounds, key_of
+from dbconnector.engines.refusal import Refusal
 from dbconnector.formats.results import Row
 
 _INTEGER_BITS = {"tinyint": 8, "smallint": 16, "mediumint": 24, "int": 32, "bigint": 64, "year": 16}
@@ -27,6 +27,10 @@ _KINDS = {
 _OWN_SCHEMAS = "NOT IN ('information_schema', 'performance_schema', 'mysql', 'sys')"
 _IS_SCHEMA = "COALESCE(NULLIF(?, ''), DATABASE())"
 _TABLES = "SELECT table_schema, table_name, table_type FROM information_schema.tables"
+_REFERENCES = """SELECT k.table_schema, k.table_name, k.referenced_column_name, r.delete_rule, r.update_rule
+FROM information_schema.key_column_usage k JOIN information_schema.referential_constraints r
+    ON r.constraint_schema = k.constraint_schema AND r.constraint_name = k.constraint_name
+WHERE k.referenced_table_schema = ? AND k.referenced_table_name = ?"""
 _ROUTINES = """SELECT r.routine_schema, r.routine_name, r.routine_type,
     p.parameter_mode, p.parameter_name, p.dtd_identifier
 FROM information_schema.routines r LEFT JOIN information_schema.parameters p ON p.specific_schema = r.routine_schema
@@ -61,6 +65,9 @@ class MySqlInspector(Inspector):
     def procedures(self, name: Name) -> list[Procedure]:
         where = f"WHERE r.routine_schema = {_IS_SCHEMA} AND LOWER(r.routine_name) = LOWER(?)"
         return _procedures(self._look_up(f"{_ROUTINES} {where} {_ROUTINE_ORDER}", name))
+
+    def references_to(self, table: Name) -> list[Reference]:
+        return [Reference((schema, name), *rest) for schema, name, *rest in self.session.rows(_REFERENCES, *table)]
 
     def all_tables(self) -> list[Listed]:
         rows = self.session.rows(f"{_TABLES} WHERE table_schema {self._listed_schemas()} ORDER BY 1, 2")

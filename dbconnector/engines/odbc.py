@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.drivers import find_driver, load_pyodbc
-from dbconnector.engines.session import Refusal, Session
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Session
 from dbconnector.errors import ApiError, Problem
 from dbconnector.settings import Settings
 from dbconnector.watchdog import Alarm

@@ -15,7 +15,8 @@ from dbconnector.builder.statement import RowSource, Statement
 from dbconnector.engines.certificates import ca_file
 from dbconnector.engines.odbc import OdbcSession, braced
 from dbconnector.engines.postgres_plans import Plans
-from dbconnector.engines.session import Refusal, Written
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Written
 from dbconnector.formats.results import NO_ROWS, ResultSet, Row
 
 # The driver holds a whole result in memory, so any that may be longer than this goes through a cursor.
@@ -28,6 +29,7 @@ _MONEY_PRECISION = 10
 
 class PostgresSession(OdbcSession):
     dialect = Postgres()
+    confines_scripts = True
     login_refusals = re.compile(
         r"authentication failed|no password supplied|does not exist|pg_hba\.conf|permission denied"
         r"|not permitted to log in"

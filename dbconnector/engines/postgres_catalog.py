@@ -6,8 +6,8 @@ from itertools import groupby
 
 from dbconnector.builder.catalog import Column, JsonInput, Kind, Mode, Parameter, Procedure, Table
 from dbconnector.builder.names import Name
-from dbconnector.engines.inspector import Inspector, Listed, best_spelled, integer_bounds, key_of
-from dbconnector.engines.session import Refusal
+from dbconnector.engines.inspector import Inspector, Listed, Reference, best_spelled, integer_bounds, key_of
+from dbconnector.engines.refusal import Refusal
 from dbconnector.formats.results import Row
 
 _KINDS = {
@@ -54,6 +54,11 @@ FROM pg_attribute a CROSS JOIN {_BASE_TYPE.format(type="a.atttypid", modifier="a
 LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
 LEFT JOIN pg_constraint k ON k.conrelid = a.attrelid AND k.contype = 'p'
 WHERE a.attrelid = CAST(? AS oid) AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum"""
+_REFERENCES = """SELECT n.nspname, c.relname, a.attname, CAST(k.confdeltype AS text), CAST(k.confupdtype AS text)
+FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_namespace n ON n.oid = c.relnamespace
+JOIN pg_attribute a ON a.attrelid = k.confrelid AND a.attnum = ANY (k.confkey)
+WHERE k.contype = 'f' AND k.confrelid = CAST(? AS regclass)"""
+_ACTIONS = {"c": "CASCADE", "n": "SET NULL", "d": "SET DEFAULT"}
 _ROUTINES = f"""SELECT CAST(p.oid AS text), n.nspname, p.proname, p.prokind = 'f', format_type(p.prorettype, NULL),
     p.pronargs - p.pronargdefaults, arg.*
 FROM pg_proc p JOIN pg_namespace n ON n.oid = p.pronamespace LEFT JOIN LATERAL (
@@ -99,6 +104,10 @@ class PostgresInspector(Inspector):
         sql = f"{_ROUTINES} AND lower(p.proname) = lower(CAST(? AS text)) AND {_IN_SCHEMA}"
         rows = self._look_up(f"{sql} ORDER BY {_BY_PATH}, p.oid, arg.position", name)
         return _procedures(best_spelled(rows, name[-1], lambda row: row[2]))
+
+    def references_to(self, table: Name) -> list[Reference]:
+        rows = self.session.rows(_REFERENCES, self.dialect.qualified(table))
+        return [Reference((row[0], row[1]), row[2], _ACTIONS.get(row[3], ""), _ACTIONS.get(row[4], "")) for row in rows]
 
     def all_tables(self) -> list[Listed]:
         usable = "(has_any_column_privilege(c.oid, 'SELECT, INSERT, UPDATE') OR has_table_privilege(c.oid, 'DELETE'))"

@@ -15,6 +15,7 @@ from dbconnector.builder.script.statements import Piece, Script
 from dbconnector.builder.statement import RowSource, Statement
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.fetching import Fetch, in_batches
+from dbconnector.engines.refusal import Refusal
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import NO_ROWS, Fixer, ResultSet, Row
 from dbconnector.lines import Line
@@ -25,15 +26,6 @@ T = TypeVar("T")
 
 # Housekeeping gets this long, whatever a statement may take.
 _BRIEF = 3.0
-
-
-class Refusal(ApiError):
-    """The database has said no, and the connection is sound."""
-
-    def __init__(self, message: str, state: str = "", *, needs_autocommit: bool = False) -> None:
-        super().__init__(Problem.DATABASE_REFUSED, message=message)
-        self.state = state
-        self.needs_autocommit = needs_autocommit
 
 
 class Isolation(Enum):
@@ -57,6 +49,8 @@ class Written:
 class Session(ABC):
     dialect: ClassVar[Dialect]
     driver_errors: tuple[type[Exception], ...]
+    # Whether a script or procedure is sure not to commit, inside a transaction that it did not begin.
+    confines_scripts: ClassVar[bool] = False
     returning_verbs = frozenset({"insert", "upsert", "update", "delete"})
 
     def __init__(self, config: ConnectionConfig, settings: Settings) -> None:

@@ -14,7 +14,8 @@ from dbconnector.builder.dialects.sqlite import Sqlite
 from dbconnector.builder.statement import Statement
 from dbconnector.engines import sqlite_types
 from dbconnector.engines.config import ConnectionConfig
-from dbconnector.engines.session import Isolation, Refusal, Session, Written
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Isolation, Session, Written
 from dbconnector.errors import ApiError, Problem
 from dbconnector.formats.results import Fixer, ResultSet
 from dbconnector.settings import Settings
@@ -27,6 +28,7 @@ _FORBIDDEN_FUNCTIONS = ("load_extension", "fts3_tokenizer")
 
 class SqliteSession(Session):
     dialect = Sqlite()
+    confines_scripts = True
     driver_errors = (sqlite3.Error, sqlite3.Warning, OverflowError, MemoryError)
 
     def __init__(self, config: ConnectionConfig, settings: Settings) -> None:

@@ -6,12 +6,16 @@ from dataclasses import replace
 
 from dbconnector.builder.catalog import Column, Kind, Procedure, Table
 from dbconnector.builder.names import Name
-from dbconnector.engines.inspector import Inspector, Listed, best_spelled, key_of
+from dbconnector.engines.inspector import Inspector, Listed, Reference, best_spelled, key_of
 from dbconnector.engines.sqlite_types import KINDS
 from dbconnector.errors import ApiError, Problem
 
 _TABLES = """SELECT name, type, sql FROM sqlite_master
 WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite!_%' ESCAPE '!'"""
+# A key that names no column refers to the primary key.
+_REFERENCES = """SELECT t.name, c.name, k.on_delete, k.on_update
+FROM sqlite_master t, pragma_foreign_key_list(t.name) k, pragma_table_info(k."table") c
+WHERE t.type = 'table' AND k."table" = ? COLLATE NOCASE AND COALESCE(c.name = k."to" COLLATE NOCASE, c.pk > 0)"""
 # SQLite's own rules for a type that it does not know by name, in its order.
 _AFFINITIES = (
     ("INT(?!ERVAL)(?<!POINT)", Kind.INTEGER),
@@ -46,6 +50,9 @@ class SqliteInspector(Inspector):
 
     def procedures(self, name: Name) -> list[Procedure]:
         raise ApiError(Problem.UNSUPPORTED, engine="sqlite", what="stored procedures")
+
+    def references_to(self, table: Name) -> list[Reference]:
+        return [Reference(("main", name), *rest) for name, *rest in self.session.rows(_REFERENCES, table[-1])]
 
     def all_tables(self) -> list[Listed]:
         return [Listed(("main", name), kind) for name, kind, _ in self.session.rows(f"{_TABLES} ORDER BY name")]

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from dbconnector.builder.filters import PlainText
 from dbconnector.builder.requests import Batch, Operation, Step
 from dbconnector.errors import ApiError
 from dbconnector.execution.references import operation_of, part_of, with_references
@@ -36,7 +37,9 @@ def run_batch(
         return read_json(b"".join(replies[position]).decode())
 
     def look_up(reference: str) -> Any:
-        return part_of(parsed(operation_of(reference, len(replies))), reference)
+        part = part_of(parsed(operation_of(reference, len(replies))), reference)
+        # The caller has not seen it, and cannot mean it as a pattern.
+        return PlainText(part) if isinstance(part, str) else part
 
     work.is_batch = True
     work.begin()

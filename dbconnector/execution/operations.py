@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from dbconnector.builder.requests import Batch, Delete, Exec, Insert, Operation, Query, Select, Update, Upsert
-from dbconnector.engines.session import Refusal
+from dbconnector.engines.refusal import Refusal
 from dbconnector.execution import batches, procedures, reading, scripts, upserting, writing
 from dbconnector.execution.runner import Job, without_details
 from dbconnector.execution.target import Target

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from dbconnector.engines.session import Refusal
+from dbconnector.engines.refusal import Refusal
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.target import Target
 from dbconnector.execution.work import Work
@@ -101,7 +101,8 @@ def _perform(work: Work, job: Job) -> tuple[Spool, Iterator[bytes] | None]:
 def _remedy(work: Work, error: ApiError, is_reused: bool, remedies: set[str]) -> str | None:
     """Each is tried once. A write goes again only when the database has said that it is undone."""
     session = work.session
-    if error.problem is not Problem.OUTCOME_UNKNOWN and not (work.autocommit or session.is_soiled):
+    may_have_committed = work.autocommit or (session.is_soiled and not session.confines_scripts)
+    if error.problem is not Problem.OUTCOME_UNKNOWN and not may_have_committed:
         # Never committed, so it is undone here or dies with its connection.
         work.target.tally.may_have_written = False
     if error.problem is Problem.CONNECTION_LOST:

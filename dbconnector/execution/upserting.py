@@ -11,6 +11,7 @@ from dbconnector.builder.records import Records, converted_chunks, distinct_colu
 from dbconnector.builder.requests import Upsert
 from dbconnector.builder.values import Value
 from dbconnector.errors import ApiError, Problem
+from dbconnector.execution.cascades import check_cascades
 from dbconnector.execution.work import Work
 from dbconnector.execution.writer import Writer
 
@@ -21,11 +22,12 @@ def upsert(work: Work, request: Upsert) -> Iterator[bytes]:
     writer = Writer(work, request)
     keys = distinct_columns(writer.table.columns_named(request.keys), "keys") or list(writer.table.key)
     if not keys:
-        raise _invalid("the table has no primary key, so 'keys' must name its columns")
+        raise _invalid("the table has no primary key that the caller may see, so 'keys' must name its columns")
     runs = read_records(writer.table, request)
     for records in runs:
         if missing := next((key for key in keys if key not in records.columns), None):
             raise _invalid(f"row {records.first + 1} has no value for the key '{missing.name}'")
+    check_cascades(work, writer.table.name, {each.name for run in runs for each in run.columns if each not in keys})
     work.begin_writing()
     work.session.lock_for_upsert(writer.table)
     writer.begin()

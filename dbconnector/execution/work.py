@@ -9,7 +9,9 @@ from dbconnector.builder.catalog import Column, Procedure, Table
 from dbconnector.builder.filters import FilterReader
 from dbconnector.builder.names import Name, read_name, split_list
 from dbconnector.builder.requests import TableOperation
-from dbconnector.engines.session import Isolation, Refusal, Session
+from dbconnector.engines.inspector import Reference
+from dbconnector.engines.refusal import Refusal
+from dbconnector.engines.session import Isolation, Session
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.target import Target
 from dbconnector.formats.results import ResultSet, Row
@@ -85,6 +87,10 @@ class Work:
 
     def find_table(self, name: Name) -> Table | None:
         return self._describe("table", name, self.inspector.table)
+
+    def references_to(self, table: Name) -> tuple[Reference, ...]:
+        # In a tuple of its own, so that none at all is remembered too.
+        return self._describe("references", table, lambda name: (tuple(self.inspector.references_to(name)),))[0]
 
     def procedures(self, written: str) -> list[Procedure]:
         name, scope = read_name(written), self.target.scope

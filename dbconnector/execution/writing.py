@@ -6,6 +6,7 @@ from dbconnector.builder.records import read_records
 from dbconnector.builder.requests import Delete, Insert, Update
 from dbconnector.builder.statement import Statement
 from dbconnector.errors import ApiError, Problem
+from dbconnector.execution.cascades import check_cascades
 from dbconnector.execution.work import Work
 from dbconnector.execution.writer import Writer
 
@@ -27,11 +28,13 @@ def insert(work: Work, request: Insert) -> Iterator[bytes]:
 
 def update(work: Work, request: Update) -> Iterator[bytes]:
     writer = Writer(work, request)
+    check_cascades(work, writer.table.name, [writer.table.column(name).name for name in request.values])
     return writer.reply({"Updated": _affected(writer, writer.plan.update(request), request.max_affected)})
 
 
 def delete(work: Work, request: Delete) -> Iterator[bytes]:
     writer = Writer(work, request)
+    check_cascades(work, writer.table.name, None)
     return writer.reply({"Deleted": _affected(writer, writer.plan.delete(request), request.max_affected)})
 
 
