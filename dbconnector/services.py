@@ -6,16 +6,18 @@ from contextlib import suppress
 from dbconnector.access.directory import POLL_INTERVAL, Directory
 from dbconnector.access.floods import Floods
 from dbconnector.access.logins import Logins
+from dbconnector.access.roles import Role
 from dbconnector.access.tokens import Tokens
 from dbconnector.chores import Chores
 from dbconnector.engines.config import ConnectionConfig
+from dbconnector.engines.drivers import check_chosen_drivers
 from dbconnector.engines.pools import SWEEP_INTERVAL, Pools
 from dbconnector.errors import ApiError
 from dbconnector.keys import cipher_for
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import log_request
 from dbconnector.observe.metrics import Metrics
-from dbconnector.settings import Settings
+from dbconnector.settings import Settings, unknown_variables
 from dbconnector.store.idempotency import HEARTBEAT_INTERVAL, PURGE_INTERVAL, Claims
 from dbconnector.store.startup import open_store
 from dbconnector.store.usage import FLUSH_INTERVAL, Usage
@@ -26,6 +28,7 @@ log = logging.getLogger(__name__)
 class Services:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        check_chosen_drivers(settings)
         self.store = open_store(settings)
         self.directory = Directory(self.store, settings.store_grace)
         self.usage = Usage(self.store)
@@ -78,5 +81,8 @@ class Services:
         snapshot = self.directory.recent()
         if self.settings.rate_limit_storage == "memory://":
             log.warning("Flood limits count per worker. Set DBCONNECTOR_RATE_LIMIT_STORAGE to Redis to share them")
-        if not snapshot.users:
-            log.warning("There are no users. Set DBCONNECTOR_OWNER_USERNAME and DBCONNECTOR_OWNER_PASSWORD")
+        if not any(each.role == Role.OWNER and each.enabled and each.password_hash for each in snapshot.users.values()):
+            first = "Set DBCONNECTOR_OWNER_USERNAME and DBCONNECTOR_OWNER_PASSWORD"
+            log.warning("No OWNER can log in. %s", "Run dbconnector doctor" if snapshot.users else first)
+        for name in unknown_variables():
+            log.warning("%s is no setting, and is ignored", name)

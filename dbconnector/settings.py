@@ -1,10 +1,12 @@
 """Every setting, read from `DBCONNECTOR_*` variables. docs/settings.md describes them."""
 
 import os
+import ssl
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import limits
 from sqlalchemy import make_url
@@ -69,6 +71,10 @@ def _rate(text: str) -> str:
 def _rate_storage(text: str) -> str:
     if text != "memory://" and not text.startswith(("redis://", "rediss://")):
         raise ValueError("must be memory:// or a redis:// or rediss:// URL")
+    try:
+        _ = urlsplit(text).port
+    except ValueError:
+        raise ValueError("cannot be read. Percent-encode its password") from None
     return text
 
 
@@ -84,13 +90,18 @@ def _store_url(text: str) -> str:
     return text
 
 
-def _existing(kind: str, exists: Callable[[Path], bool]) -> Callable[[str], Path]:
-    def read(text: str) -> Path:
-        if not exists(Path(text)):
-            raise ValueError(f"must be a {kind} that exists")
-        return Path(text).resolve()
+def _folder(text: str) -> Path:
+    if not Path(text).is_dir():
+        raise ValueError("must be a folder that exists")
+    return Path(text).resolve()
 
-    return read
+
+def _certificates(text: str) -> Path:
+    try:
+        ssl.create_default_context(cafile=text)
+    except OSError:
+        raise ValueError("must be a file of certificates in PEM form") from None
+    return Path(text).resolve()
 
 
 def _setting(read: Callable[[str], object], default: object = MISSING, *, secret: bool = False) -> Any:
@@ -149,8 +160,8 @@ class Settings(Limits):
     rate_limit_storage: str = _setting(_rate_storage, "memory://", secret=True)
     rate_limit_status: int = _setting(_choice({"200": 200, "429": 429}), 200)
 
-    sqlite_dir: Path | None = _setting(_existing("folder", Path.is_dir), None)
-    ca_file: Path | None = _setting(_existing("file", Path.is_file), None)
+    sqlite_dir: Path | None = _setting(_folder, None)
+    ca_file: Path | None = _setting(_certificates, None)
     mssql_driver: str = _setting(str, "")
     postgres_driver: str = _setting(str, "")
     mysql_driver: str = _setting(str, "")
@@ -180,6 +191,14 @@ class Settings(Limits):
     def secret_keys(self) -> tuple[str, ...]:
         """The first one signs and encrypts; all of them verify and decrypt."""
         return (self.secret_key, *self.old_secret_keys)
+
+
+def unknown_variables(environment: Mapping[str, str] = os.environ) -> list[str]:
+    known = {variable_of(setting.name) for setting in fields(Settings)}
+    ours = (
+        name for name in environment if name.startswith("DBCONNECTOR_") and not name.startswith("DBCONNECTOR_TEST_")
+    )
+    return [name for name in ours if name not in known and name.removesuffix("_FILE") not in known]
 
 
 def _text_of(variable: str, environment: Mapping[str, str], *, from_file: bool) -> str:

@@ -31,8 +31,9 @@ def on_target(
     shared, happened = services(), event()
 
     def target_in(snapshot: Snapshot) -> Target:
+        if named := snapshot.connection_with(token):
+            happened.connection = named.name
         connection, scope = usable_connection(snapshot, caller, token)
-        happened.connection = connection.name
         if connection.config is None:
             raise ApiError(Problem.CONNECTION_SEALED)
         pool = shared.pools.pool_for(connection.token, connection.config)

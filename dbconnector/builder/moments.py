@@ -19,6 +19,7 @@ _DATES = (
 _FLAGS = re.ASCII | re.IGNORECASE
 _TIMESTAMPS = [re.compile(rf"{each}(?:[T ]{_TIME})?", _FLAGS) for each in _DATES]
 _TIMES = [re.compile(_TIME, _FLAGS), re.compile(rf"{_DATES[0]}[T ]{_TIME}", _FLAGS)]
+_POWERSHELL = re.compile(r"/Date\((-?\d{1,15})\)/", re.ASCII)
 _UNREADABLE = (ValueError, OverflowError)
 
 
@@ -54,6 +55,8 @@ def timestamp_text(value: object, digits: int, *, keep_offset: bool = False) -> 
 
 def _match(forms: list[re.Pattern[str]], value: object) -> re.Match[str]:
     if isinstance(value, str):
+        if stamp := _POWERSHELL.fullmatch(value):
+            value = (datetime(1970, 1, 1) + timedelta(milliseconds=int(stamp[1]))).isoformat()
         for form in forms:
             if match := form.fullmatch(value.strip()):
                 return match

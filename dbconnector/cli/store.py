@@ -12,6 +12,7 @@ from dbconnector.cli.shell import BadSetting, Failure, answer, json_option, open
 from dbconnector.formats.values import to_json
 from dbconnector.settings import Settings
 from dbconnector.store.database import Store
+from dbconnector.store.migrate import format_of
 from dbconnector.store.migrate import migrate as migrate_store
 from dbconnector.store.rotation import reseal
 from dbconnector.store.startup import open_store
@@ -60,6 +61,10 @@ def export(file: Path) -> None:
 
     It holds password hashes, and the connections' passwords in the clear.
     """
+    existing = Store(Settings.from_environment())
+    # Else a job in the wrong folder would make a store, and save that as its backup.
+    if (existing.file and not existing.file.exists()) or format_of(existing) is None:
+        raise Failure(f"There is no store at {existing.file or 'DBCONNECTOR_STORE_URL'}", "store_unavailable")
     document = export_document(opened_store()[1])
     lines = {key: [orjson.Fragment(to_json(each)) for each in document[key]] for key in _KINDS}
     text = orjson.dumps(document | lines, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
@@ -78,21 +83,30 @@ def export(file: Path) -> None:
 @click.command("import")
 @click.argument("files", type=click.File("rb"), nargs=-1, required=True)
 @click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")
+@click.option("--overwrite", is_flag=True, help="Replace records that are here already, and their later changes.")
 @json_option
-def import_files(files: tuple[IO[bytes], ...], dry_run: bool) -> None:
+def import_files(files: tuple[IO[bytes], ...], dry_run: bool, overwrite: bool) -> None:
     """Read an export, or the JSON arrays of the old service's list routes. All or nothing."""
     settings = Settings.from_environment()
     incoming = read_files((getattr(file, "name", "-"), file.read()) for file in files)
     # The files bring their own OWNER.
     store = open_store(replace(settings, owner_username="", owner_password=""))
-    report = apply(store, incoming, operator(), settings.bcrypt_rounds, dry_run=dry_run)
-    counts = {name: {kind: getattr(report, name)[kind] for kind in _KINDS} for name in ("added", "updated")}
+    report = apply(store, incoming, operator(), settings.bcrypt_rounds, dry_run=dry_run, overwrite=overwrite)
+    counts = {
+        name: {kind: getattr(report, name)[kind] for kind in _KINDS} for name in ("added", "updated", "unchanged")
+    }
     answer({"dry_run": dry_run, **vars(report), **counts}, "\n".join(map(printable, _lines_of(report, dry_run))))
 
 
 def _lines_of(report: Report, dry_run: bool) -> list[str]:
     lines = ["A dry run: nothing was changed."] if dry_run else []
-    lines += [f"Added: {_listed(report.added)}", f"Updated: {_listed(report.updated)}", *report.notes]
+    lines += [f"Added: {_listed(report.added)}"]
+    lines += [f"Overwritten: {_listed(report.updated)}"] if report.updated else []
+    lines += [f"Here already, and left alone: {_listed(report.unchanged)}"] if report.unchanged else []
+    lines += report.notes
+    if report.users_with_clear_password:
+        lines += ["The Password of these users was taken as the password itself. If it was a hash, reset it:"]
+        lines += [f"  {name}" for name in report.users_with_clear_password]
     if report.users_to_reset:
         lines += ["These users have no password. Run dbconnector users set-password for each:"]
         lines += [f"  {name}" for name in report.users_to_reset]

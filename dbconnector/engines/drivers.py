@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from dbconnector.errors import ApiError, Problem
-from dbconnector.settings import Settings, variable_of
+from dbconnector.settings import SettingError, Settings, variable_of
 
 # For each engine: its drivers' names, best first, and how to get one.
 _DRIVERS = {
@@ -44,9 +44,17 @@ def find_driver(engine: str, settings: Settings) -> str:
     if chosen:
         if chosen in installed or os.path.isfile(chosen):
             return chosen
-        advice = f"{variable_of(f'{engine}_driver')} names none that is. {advice}"
+        advice = f"{variable_of(f'{engine}_driver')} names none of those here: {', '.join(installed) or 'none'}"
     else:
         for pattern in patterns:
             if names := [name for name in installed if re.fullmatch(pattern, name)]:
                 return max(names)
     raise ApiError(Problem.DRIVER_MISSING, engine=engine, advice=advice)
+
+
+def check_chosen_drivers(settings: Settings) -> None:
+    for engine in (each for each in ODBC_ENGINES if getattr(settings, f"{each}_driver")):
+        try:
+            find_driver(engine, settings)
+        except ApiError as error:
+            raise SettingError(f"{variable_of(f'{engine}_driver')} cannot be used: {error.message}") from None

@@ -43,6 +43,11 @@ def record(
     change.sql.execute(audit.insert().values(**entry, **subjects))
 
 
+def was_revoked(change: Change, user_id: int, connection_id: int) -> bool:
+    entries = sa.select(audit.c.id).where(audit.c.user_id == user_id, audit.c.connection_id == connection_id)
+    return change.sql.execute(entries.where(audit.c.action == "grant.revoke")).first() is not None
+
+
 def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
     return {key: {"from": before.get(key), "to": value} for key, value in after.items() if before.get(key) != value}
 

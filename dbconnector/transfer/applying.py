@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dbconnector.access.passwords import with_hashed_password
+from dbconnector.access.roles import Role
 from dbconnector.errors import ApiError
+from dbconnector.store.audit import was_revoked
 from dbconnector.store.connections import add_connection, change_connection
 from dbconnector.store.database import Change, Store
 from dbconnector.store.grants import add_grant
@@ -24,6 +26,8 @@ _QUICKEST_ROUNDS = 4
 class Report:
     added: Counter[str] = field(default_factory=Counter)
     updated: Counter[str] = field(default_factory=Counter)
+    unchanged: Counter[str] = field(default_factory=Counter)
+    users_with_clear_password: list[str] = field(default_factory=list)
     users_to_reset: list[str] = field(default_factory=list)
     connections_without_password: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -33,27 +37,30 @@ class _DryRun(Exception):
     """Leaves the transaction without a commit."""
 
 
-def apply(store: Store, incoming: Incoming, actor: Actor, rounds: int, *, dry_run: bool) -> Report:
+def apply(store: Store, incoming: Incoming, actor: Actor, rounds: int, *, dry_run: bool, overwrite: bool) -> Report:
+    in_clear = {number for number, each in incoming.users.items() if "password" in each}
     # Ahead of the transaction, which holds up every other change.
     rounds = _QUICKEST_ROUNDS if dry_run else rounds
     incoming = replace(
         incoming, users={key: with_hashed_password(each, rounds) for key, each in incoming.users.items()}
     )
     with suppress(_DryRun), store.change(actor, _PATIENCE) as change:
-        report = _Import(change, incoming).run()
+        report = _Import(change, incoming, overwrite).run(in_clear)
         if dry_run:
             raise _DryRun
     return report
 
 
 class _Import:
-    def __init__(self, change: Change, incoming: Incoming) -> None:
+    def __init__(self, change: Change, incoming: Incoming, overwrite: bool) -> None:
+        self._overwrite = overwrite
+        self._written: set[int] = set()
         self._change = change
         self._incoming = incoming
         self._report = Report()
         self._problems: list[str] = []
 
-    def run(self) -> Report:
+    def run(self, in_clear: set[int]) -> Report:
         incoming, report = self._incoming, self._report
         self._make_room_for_users(self._snapshot())
         before = self._snapshot()
@@ -70,6 +77,9 @@ class _Import:
         report.users_to_reset = [
             after.users[each].username for each in incoming.users if not after.users[each].password_hash
         ]
+        report.users_with_clear_password = [after.users[each].username for each in sorted(in_clear & self._written)]
+        if not any(each.role == Role.OWNER and each.enabled for each in after.users.values()):
+            report.notes.append("There is no OWNER. Run dbconnector users add NAME --role OWNER")
         return report
 
     def _attempt(self, subject: str, put: Any, *arguments: Any) -> None:
@@ -93,16 +103,23 @@ class _Import:
         holder = snapshot.users.get(number)
         if holder is None:
             add_user(self._change, {**values, "id": number})
-        elif name_key(holder.username) == name_key(values["username"]):
+        elif name_key(holder.username) != name_key(values["username"]):
+            raise ValueError(f"its ID {number} belongs to {holder.username} in this store")
+        elif self._overwrite:
             change_user(self._change, number, values)
         else:
-            raise ValueError(f"its ID {number} belongs to {holder.username} in this store")
+            self._report.unchanged["users"] += 1
+            return
+        self._written.add(number)
         (self._report.updated if holder else self._report.added)["users"] += 1
 
     def _put_connection(self, snapshot: Snapshot, number: int, values: dict[str, Any]) -> None:
         holder, is_masked = snapshot.connections.get(number), values["name"] in self._incoming.masked
         if holder is None:
             holder_now = add_connection(self._change, {**values, "id": number})
+        elif holder.token == values["token"] and not self._overwrite:
+            self._report.unchanged["connections"] += 1
+            return
         elif holder.token == values["token"]:
             # A mask must not wipe out a password that has been set since an earlier import.
             kept = {key: each for key, each in values.items() if not (is_masked and key == "config")}
@@ -124,6 +141,12 @@ class _Import:
         if not is_same_user or str(values["token"] or connection.token).upper() != connection.token:
             raise ValueError("its Username or Token does not go with those IDs")
         existing = snapshot.grants.get(pair)
+        if existing and not self._overwrite:
+            self._report.unchanged["grants"] += 1
+            return
+        if not (existing or self._overwrite) and was_revoked(self._change, *pair):
+            self._report.notes.append(f"Left out {user.username}'s grant of {connection.name}, which was revoked here")
+            return
         # A record without a Scope never widens a grant that has been narrowed here.
         add_grant(self._change, user, connection, values["scope"] or (existing.scope if existing else None))
         carry_use(self._change, pair, values["count"], values["last_use"])

@@ -18,7 +18,7 @@ from dbconnector.transfer.export import FORMAT
 
 _OWN_HASH = re.compile(r"\$2b\$\d\d\$[./A-Za-z0-9]{53}")
 # A mask, or some other system's hash. Taken for the password, it would let whoever has the file log in.
-_NOT_A_PASSWORD = re.compile(r"\*+|\$\w+\$.+|(0x)?[0-9a-fA-F]{32,}|[A-Za-z0-9+/]{40,}={0,2}")
+_NOT_A_PASSWORD = re.compile(r"\*+|\$\w+\$.+|(0x)?[0-9a-fA-F]{32,}|[A-Za-z0-9+/]{40,}|[A-Za-z0-9+/]{20,}={1,2}")
 
 
 class BadImport(Exception):

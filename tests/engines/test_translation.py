@@ -61,6 +61,7 @@ SAME_OR_REFUSED = {
     "null_plus_text": ("SELECT NULLIF(Sex, 'F') + 'x' AS a FROM testTable WHERE ID = 1", [None]),
     "upper_beyond_ascii": ("SELECT UPPER(N'zoë') AS a", ["ZOË"]),
     "number_against_text": ("SELECT COUNT(*) AS a FROM testTable WHERE Age + 0 > '60'", [1]),
+    "text_against_a_number": ("SELECT ID FROM testTable WHERE CAST(ID AS varchar(5)) = 1", [1]),
     "variable": ("DECLARE @x int = 5 SELECT @x AS a", [5]),
     "two_without_a_semicolon": ("SET NOCOUNT ON SELECT 1 AS a", [1]),
 }
@@ -194,3 +195,26 @@ def test_a_misspelt_column_is_an_error_and_not_a_string(db):
 @other_engines
 def test_a_connection_that_translates_still_speaks_its_own_dialect(db):
     assert configured(db, translate=True).query("SELECT 1 AS a LIMIT 1") == [{"a": 1}]
+
+
+def test_a_constant_takes_the_type_of_the_column_that_it_meets(db):
+    table = db.table({"id": "int", "d": "decimal(20, 2)", "b": "boolean", "ts": "timestamp"})
+    statement = "INSERT INTO {t} (id, d, b, ts) VALUES (1, 1.005, 'true', {ts}), ('2', {long}, 'false', NULL)"
+    tsql(db, statement, t=table, ts="2021-08-10T19:30:20.160", long=Decimal("12345678901234567.89"))
+    assert db.run("select", table=table, fields="d, b", sort="id") == [
+        {"d": Decimal("1.01"), "b": True},
+        {"d": Decimal("12345678901234567.89"), "b": False},
+    ]
+    for condition, found in (("b = 'true'", [1]), ("x.d < 99999999999999999", [1, 2]), ("ts > '2021-08-10'", [1])):
+        assert only_values(tsql(db, f"SELECT id FROM {table} x WHERE {condition} ORDER BY id")) == found
+
+
+@other_engines
+@pytest.mark.parametrize("statement", ["DELETE FROM {t} WHERE name = {zero}", "UPDATE {t} SET n = 7 / 2.0"])
+def test_a_conversion_that_engines_make_differently_is_refused(db, statement):
+    table = db.table({"n": "int", "name": "text"}, [[1, "a"]])
+    args = {"t": table, "zero": 0}
+    assert "engines differ" in configured(db, translate=True).error(
+        "query", driver="mssql", statement=statement, args=args
+    )
+    assert db.run("select", table=table) == [{"n": 1, "name": "a"}]

@@ -93,6 +93,9 @@ def test_a_refusal_is_exit_code_1_with_its_reason(tmp_path):
         ("pool_size", "many"),
         ("rate_limit", "lots"),
         ("docs", "perhaps"),
+        ("rate_limit_storage", "redis://:pass/word@127.0.0.1:1"),
+        ("ca_file", __file__),
+        ("postgres_driver", "none such"),
         ("owner_username", "123"),
     ],
 )

@@ -73,6 +73,7 @@ def test_the_old_services_lists_keep_their_ids_and_tokens(tmp_path):
 
 def test_a_dry_run_reports_the_same_and_changes_nothing(tmp_path):
     command = Command(tmp_path)
+    command.json("users", "list")
     before = command.json("export")
     dry = command.json("import", "--dry-run", *old_files(tmp_path))
     assert command.json("export") == before
@@ -96,6 +97,32 @@ def test_a_dry_run_reports_the_same_and_changes_nothing(tmp_path):
 )
 def test_one_bad_record_is_named_and_nothing_is_imported(tmp_path, files, named):
     command = Command(tmp_path)
+    command.json("users", "list")
     before = command.json("export")
     assert named in command.json("import", *old_files(tmp_path, **files), exit_code=1)["error"]
     assert command.json("export") == before
+
+
+def test_a_second_import_leaves_later_changes_alone_unless_told_to_overwrite(tmp_path):
+    command, files = Command(tmp_path), old_files(tmp_path)
+    assert command.json("import", *files)["users_with_clear_password"] == ["website"]
+    command.json("users", "set-password", "website", stdin="changed since")
+    command.json("users", "disable", "website")
+    command.json("revoke", "local", "website")
+    before = command.json("export")
+    assert command.json("import", *files)["unchanged"] == {"users": 3, "connections": 2, "grants": 0}
+    assert command.json("export") == before
+    assert command.json("import", "--overwrite", *files)["added"]["grants"] == 1
+    assert [user["Enabled"] for user in command.json("users", "list") if user["ID"] == 7] == [True]
+
+
+def test_another_systems_hash_is_no_password_and_a_missing_owner_is_said(tmp_path):
+    users = [{**USER, "ID": 7, "Username": "website", "Password": "X03MO1qnZdYdgyfeuILPmQ=="}]
+    report = Command(tmp_path).json("import", *old_files(tmp_path, users=users))
+    assert report["users_to_reset"] == ["website"]
+    assert any("no OWNER" in note for note in report["notes"])
+
+
+def test_export_does_not_make_a_store_to_export(tmp_path):
+    assert "store.db" in Command(tmp_path).json("export", "backup.json", exit_code=1)["error"]
+    assert not (tmp_path / "store.db").exists()

@@ -1,8 +1,10 @@
 import contextlib
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+import requests
 import sqlalchemy as sa
 
 from dbconnector.settings import Settings
@@ -117,8 +119,7 @@ def test_a_store_of_a_later_format_stops_the_start(empty_store, tmp_path):
     [("db.example/store", "verify-full"), ("db.example/store?sslmode=disable", "disable"), ("localhost/store", None)],
 )
 def test_a_postgres_store_elsewhere_is_verified_unless_its_url_says_otherwise(tmp_path, url, mode):
-    authority = tmp_path / "authority.pem"
-    authority.touch()
+    authority = Path(requests.certs.where()).resolve()
     environment = environment_for(tmp_path, store_url=f"postgresql://user@{url}", ca_file=authority)
     options = Store(Settings.from_environment(environment)).url.query
     assert options.get("sslmode") == mode

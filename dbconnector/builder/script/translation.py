@@ -7,7 +7,7 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.errors import ErrorLevel, SqlglotError
 
-from dbconnector.builder.catalog import Column, Kind, Table
+from dbconnector.builder.catalog import Column, Table
 from dbconnector.builder.dialects.base import Dialect
 from dbconnector.builder.names import Name
 from dbconnector.builder.script.meanings import Meanings, Untranslatable
@@ -56,13 +56,13 @@ def _translate(piece: Piece, spoken: Dialect, engine: Dialect, describe: Callabl
     columns = _resolve_tables(tree, describe)
     _name_results(tree)
     _resolve_columns(tree, columns)
-    kinds = {name: _one_kind(same_name) for name, same_name in columns.items()}
+    typed = {name: _one_type(same_name) for name, same_name in columns.items()}
     for alias in tree.find_all(exp.Alias):
         # A name that a subquery gives to something else no longer tells a type.
         is_itself = isinstance(alias.this, exp.Column) and alias.this.name.casefold() == alias.alias.casefold()
         if not is_itself and alias.find_ancestor(exp.Subquery, exp.CTE):
-            kinds[alias.alias.casefold()] = None
-    tree = Meanings(spoken, engine, kinds).preserve(tree)
+            typed[alias.alias.casefold()] = None
+    tree = Meanings(spoken, engine, typed).preserve(tree)
     return tree.sql(dialect=engine.sqlglot_name, unsupported_level=ErrorLevel.RAISE, comments=False, copy=False)
 
 
@@ -118,6 +118,6 @@ def _resolve_columns(tree: exp.Expr, columns: dict[str, list[Column]]) -> None:
         column.set("db", None)
 
 
-def _one_kind(same_name: list[Column]) -> Kind | None:
-    kinds = {column.kind for column in same_name}
-    return kinds.pop() if len(kinds) == 1 else None
+def _one_type(same_name: list[Column]) -> Column | None:
+    types = {(column.kind, column.type_name, column.scale) for column in same_name}
+    return same_name[0] if len(types) == 1 else None
