@@ -12,7 +12,7 @@ _PARTS = (*_WORKS, "page", "threads", "growth", *_ON_EACH_ENGINE)
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(_PARTS))
 @click.option("--rounds", default=5, show_default=True, type=click.IntRange(1, 50))
-@click.option("--seconds", default=4, show_default=True, type=click.IntRange(2, 30), help="Of each round.")
+@click.option("--seconds", default=3, show_default=True, type=click.IntRange(2, 30), help="Of each round.")
 def main(parts: tuple[str, ...], rounds: int, seconds: int) -> None:
     """Runs the named parts, or all. The T-SQL rows need DBCONNECTOR_TEST_MSSQL."""
     chosen = parts or _PARTS

@@ -8,10 +8,10 @@ from pathlib import Path
 
 
 def family_of(process_id: int) -> list[int]:
-    children = [child for task in Path(f"/proc/{process_id}/task").iterdir() for child in _words(task / "children")]
+    children = [child for task in _tasks_of(process_id) for child in _words(task / "children")]
     return [
         process_id,
-        *(each for child in children if Path(f"/proc/{child}").exists() for each in family_of(int(child))),
+        *(each for child in children for each in family_of(int(child))),
     ]
 
 
@@ -55,3 +55,11 @@ def _words(path: Path) -> list[str]:
 def _status(process_id: int, name: str) -> int:
     words = _words(Path(f"/proc/{process_id}/status"))
     return int(words[words.index(f"{name}:") + 1])
+
+
+def _tasks_of(process_id: int) -> list[Path]:
+    """None if it has just ended."""
+    try:
+        return list(Path(f"/proc/{process_id}/task").iterdir())
+    except OSError:
+        return []

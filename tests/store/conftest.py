@@ -28,7 +28,8 @@ def empty_store(request, tmp_path):
 
 def await_no_sessions(database):
     """A poll that was under way at the stop keeps its connection a moment longer, and that would block the drop."""
-    count = "SELECT COUNT(*) FROM sys.dm_exec_sessions WHERE database_id = DB_ID(?)"
+    # Babelfish keeps rows without a session_id for sessions that have ended.
+    count = "SELECT COUNT(session_id) FROM sys.dm_exec_sessions WHERE database_id = DB_ID(?)"
 
     def is_unused():
         gc.collect()
