@@ -27,8 +27,8 @@ _RESET_CONNECTION = 1246
 _REAL_PRECISIONS = (7, 24)
 # Longer texts are bound as nvarchar(max). Two thousand characters always fit nvarchar(4000).
 _LONGEST_SHORT_TEXT = 2000
-# Statements that the server refuses inside a transaction.
-_NEED_AUTOCOMMIT = (226, 574, 3021, 15002)
+# Statements that the server refuses inside a transaction. 6615 is Babelfish's number for 6115, a KILL.
+_NEED_AUTOCOMMIT = (226, 574, 3021, 6115, 6615, 15002)
 # FOR JSON and FOR XML cut their text into rows, under these names.
 _CHUNKED_COLUMN = re.compile(r"(JSON|XML)_F52E2B61-18A1-11d1-B105-00805F49916B")
 _SET_UP = (
