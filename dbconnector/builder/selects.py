@@ -22,7 +22,6 @@ from dbconnector.builder.statement import Binder, RowSource, Statement
 from dbconnector.errors import ApiError, Problem
 
 DEFAULT_LIMIT = 100
-_FEWEST_ROWS_AS_JSON = 10
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,8 @@ class SelectPlan:
         return self._statement(self._listed.sql, self.limit, offset, ())
 
     def source(self, offset: int) -> RowSource | None:
-        """For an engine that may write the reply itself. A few rows are quicker fetched as they are."""
-        if self.is_grouped or self._gives_one_row() or (self.limit is not None and self.limit < _FEWEST_ROWS_AS_JSON):
+        """For an engine that may write the reply itself."""
+        if self.is_grouped:
             return None
         rows = self._statement(self._listed.plain_sql, self.limit, offset, ())
         return RowSource(self._table, self._listed.names, rows, is_whole_table=self._filter is None and not self._sorts)

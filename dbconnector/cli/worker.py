@@ -32,6 +32,11 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         finally:
             self._handled.discard(conn)
 
+    def _keepalive_after(self, conn: Any, keepalive: bool) -> bool:
+        # Draining a body that has been read whole would take three system calls to find nothing.
+        is_read = getattr(conn.parser.mesg.body.reader, "length", None) == 0
+        return keepalive if is_read else bool(super()._keepalive_after(conn, keepalive))
+
     def _has_another(self, conn: Any) -> bool:
         if not self.alive or len(self._handled) > self.cfg.threads // 2 or conn.parser.unreader.buf.getvalue():
             return False

@@ -135,7 +135,7 @@ class PostgresSession(OdbcSession):
     def _json_runs(self, source: RowSource, queries: JsonQueries, separator: str) -> Iterator[tuple[str, int]]:
         sql, parameters, most_rows = source.rows.sql, source.rows.parameters, source.rows.most_rows
         if most_rows is None or most_rows <= _BUFFERED_ROWS:
-            limited = sql if most_rows else f"{sql} LIMIT {_BUFFERED_ROWS + 1}"
+            limited = sql if most_rows is not None else f"{sql} LIMIT {_BUFFERED_ROWS + 1}"
             ((run, count),) = self._read_planned(Statement(queries.in_one_run(limited), parameters)).rows()
             if count <= _BUFFERED_ROWS:
                 yield from [(run, count)] if count else []
