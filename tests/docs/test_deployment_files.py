@@ -22,7 +22,7 @@ def test_the_compose_file_points_the_service_at_its_store_and_its_redis():
     given = services["dbconnector"]["environment"]
     settings = settings_from({name: re.sub(r"\$\{.*?\}", SECRET, value) for name, value in given.items()})
     user = services["store"]["environment"]["POSTGRES_USER"]
-    assert settings.store_url == f"postgresql://{user}:{SECRET}@store/{user}"
+    assert settings.store_url == f"postgresql://{user}:{SECRET}@store/{user}?sslmode=disable"
     assert settings.rate_limit_storage == "redis://redis:6379"
     assert set(services["dbconnector"]["depends_on"]) == {"store", "redis"} <= set(services)
 
