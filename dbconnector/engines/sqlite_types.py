@@ -3,7 +3,6 @@
 import re
 import sqlite3
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import date, datetime, time
 from decimal import ROUND_HALF_UP, Context, Decimal, InvalidOperation
 from functools import partial
@@ -24,13 +23,15 @@ KINDS = {
     **dict.fromkeys(("DATETIME", "DATETIME2", "TIMESTAMP", "TIMESTAMPTZ", "DATETIMEOFFSET"), Kind.TIMESTAMP),
 }
 _EXACT = Context(prec=2100, rounding=ROUND_HALF_UP)
+# As the service itself stores a timestamp, which needs no tidying.
+_STORED = re.compile(r"\d{4}-\d\d-\d\d ([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?", re.ASCII)
 _READERS: dict[Kind, Callable[[str], Any]] = {
     Kind.BOOLEAN: read_boolean,
     Kind.DECIMAL: read_number,
     Kind.UUID: read_uuid,
     Kind.DATE: lambda text: date.fromisoformat(date_text(text)),
     Kind.TIME: lambda text: time.fromisoformat(time_text(text, 6)),
-    Kind.TIMESTAMP: lambda text: datetime.fromisoformat(timestamp_text(text, 6)),
+    Kind.TIMESTAMP: lambda text: datetime.fromisoformat(text if _STORED.fullmatch(text) else timestamp_text(text, 6)),
 }
 
 
@@ -42,9 +43,10 @@ def read_as(kind: Kind, value: Any) -> Any:
         text = value.decode() if isinstance(value, bytes) else str(value)
     except UnicodeDecodeError:
         return value
-    with suppress(ValueError):
+    try:
         return _READERS[kind](text)
-    return int(text) if re.fullmatch(r"-?[1-9][0-9]{0,17}", text) else text
+    except ValueError:
+        return int(text) if re.fullmatch(r"-?[1-9][0-9]{0,17}", text) else text
 
 
 def register_functions(connection: sqlite3.Connection) -> None:
