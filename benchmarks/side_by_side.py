@@ -58,7 +58,7 @@ def works(token: str) -> dict[str, Work]:
 
 
 def compare(server: Postgres, ours: Ours, theirs: Theirs, chosen: list[str], rounds: int, seconds: int) -> None:
-    heads = ["Work", "Share, median (range)", "Requests a second", "CPU ms a request: service", "and database"]
+    heads = ["Work", "Share, median (range)", "Requests a second", "CPU ms a request: service", "CPU ms: database"]
     title = f"Against {theirs.version}. Each pair is DBConnector / PostgREST. {rounds} rounds of {seconds} s."
     every = works(ours.token)
     print_table(title, heads, (_compare(server, ours, theirs, every[name], rounds, seconds) for name in chosen))

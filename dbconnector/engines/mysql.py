@@ -10,6 +10,7 @@ from typing import Any
 from dbconnector.builder.calls import Call
 from dbconnector.builder.catalog import Column, Kind, Table
 from dbconnector.builder.dialects.mysql import MySql
+from dbconnector.builder.script.astral import without_astral
 from dbconnector.builder.script.statements import Piece, Script
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.certificates import ca_file
@@ -94,6 +95,9 @@ class MySqlSession(OdbcSession):
         self._execute(f"SET SESSION time_zone = '+00:00', sql_mode = '{','.join(sorted(kept))}', {limit}")
         # As on the other engines. It also keeps the parking of a result from locking its rows.
         self._execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+
+    def _execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False) -> Any:
+        return super()._execute(without_astral(sql), parameters, continues=continues)
 
     def _cancel(self) -> None:
         """The driver's own way dials with no time limit, and crashes if the session closes meanwhile."""

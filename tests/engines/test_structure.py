@@ -108,3 +108,11 @@ def test_a_column_of_any_name_works_everywhere(db, name):
 def test_a_name_that_does_not_exist_is_refused(db, name, key):
     value = {"filter": {name: 1}, "aggregate": {"n": f"max({name})"}}.get(key, name)
     assert db.error("select", **{"table": notes(db), key: value})
+
+
+@pytest.mark.engines("mysql")
+def test_many_emoji_do_not_make_the_driver_read_past_the_statement(db):
+    for count in range(1, 80):
+        text = "😀" * count + "'\\n"
+        statement = 'SELECT {x} AS a, /* 😀 */ "😀\\t""" AS b FROM (SELECT 1) t WHERE 1 = 1'
+        assert db.query(statement, x=text) == [{"a": text, "b": '😀\t"'}]
