@@ -31,7 +31,7 @@ def main(parts: tuple[str, ...], rounds: int, seconds: int) -> None:
         if "growth" in chosen:
             growth.growth(server)
         if set(_ON_EACH_ENGINE) & set(chosen):
-            with engines.filled_databases(server) as databases:
+            with engines.databases_for(server, filled=bool({"memory", "paging"} & set(chosen))) as databases:
                 if "memory" in chosen:
                     engines.memory(databases)
                 if "paging" in chosen:

@@ -21,8 +21,8 @@ _FIELDS = list(items.COLUMNS)
 
 
 @contextmanager
-def filled_databases(postgres: Postgres) -> Iterator[list[Database]]:
-    """Each with a service of one worker, and the table `items`."""
+def databases_for(postgres: Postgres, *, filled: bool) -> Iterator[list[Database]]:
+    """Each with a service of one worker, and at will the table `items`."""
     with ExitStack() as stack:
         configs = {
             "SQLite": ({"driver": "sqlite", "database": "items.db"}, None),
@@ -38,7 +38,7 @@ def filled_databases(postgres: Postgres) -> Iterator[list[Database]]:
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             settings = {"workers": 1, "mssql_driver": driver, "statement_timeout": 300, "auth_token_ttl": 600}
             databases.append(db := Database(stack.enter_context(Service(folder, **settings)), config, label))
-            if db.post("select", table="items", filter={"id": 1}).status_code == 400:
+            if filled and db.post("select", table="items", filter={"id": 1}).status_code == 400:
                 _fill(db)
         yield databases
 
@@ -112,6 +112,8 @@ def bulk_insert(databases: list[Database], rounds: int) -> None:
         pairs = []
         for _ in range(rounds):
             db.query(f"TRUNCATE TABLE {table}; TRUNCATE TABLE {plain}")
+            # FreeTDS's connection is closed after a query, and a new one's start is no part of an insert.
+            db.run("select", table=table)
             pairs.append(
                 (timed(lambda: db.run("insert", table=table, fields=_FIELDS, values=rows)), timed(executemany))
             )
