@@ -10,7 +10,7 @@ from typing import Any
 from dbconnector.builder.calls import Call
 from dbconnector.builder.catalog import Column, Kind, Table
 from dbconnector.builder.dialects.mysql import MySql
-from dbconnector.builder.script.astral import without_astral
+from dbconnector.builder.script.miscounted import with_safe_parameters, without_miscounted
 from dbconnector.builder.script.statements import Piece, Script
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.certificates import ca_file
@@ -97,7 +97,8 @@ class MySqlSession(OdbcSession):
         self._execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
 
     def _execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False) -> Any:
-        return super()._execute(without_astral(sql), parameters, continues=continues)
+        safe_sql, safe_parameters = with_safe_parameters(without_miscounted(sql), parameters)
+        return super()._execute(safe_sql, safe_parameters, continues=continues)
 
     def _cancel(self) -> None:
         """The driver's own way dials with no time limit, and crashes if the session closes meanwhile."""

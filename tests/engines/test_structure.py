@@ -111,8 +111,10 @@ def test_a_name_that_does_not_exist_is_refused(db, name, key):
 
 
 @pytest.mark.engines("mysql")
-def test_many_emoji_do_not_make_the_driver_read_past_the_statement(db):
+def test_awkward_characters_do_not_make_the_driver_read_past_the_statement(db):
     for count in range(1, 80):
-        text = "😀" * count + "'\\n"
+        text = "😘Ø" * count + "'\\n"
         statement = 'SELECT {x} AS a, /* 😀 */ "😀\\t""" AS b FROM (SELECT 1) t WHERE 1 = 1'
         assert db.query(statement, x=text) == [{"a": text, "b": '😀\t"'}]
+    table = db.table({"v": "text"}, [["Ø" * count] for count in range(1, 80)])
+    assert db.run("select", table=table, filter={"v": "Ø" * 9}) == [{"v": "Ø" * 9}]
