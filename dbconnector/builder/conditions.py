@@ -63,13 +63,16 @@ def _leaf_sql(condition: Condition | Has, table: Table, binder: Binder) -> str:
         return f"{dialect.quote(column.name)} = {dialect.as_stored(column, condition.values[0], binder)}"
     if condition.operator != "IN":
         return dialect.compare(column, condition.operator, condition.values[0], binder)
+    sign = "<>" if condition.negated else "="
+    if len(condition.values) == 1 and condition.values[0] is not None:
+        return dialect.compare(column, sign, condition.values[0], binder)
     distinct = dict.fromkeys(value for value in condition.values if value is not None)
     # In one list with the others, a value in the engine's own form would change the type of them all.
     singles: list[Value] = [each for each in distinct if isinstance(each, Stored)]
     values = [each for each in distinct if not isinstance(each, Stored)]
     if len(values) == 1:
         singles.append(values.pop())
-    tests = [dialect.compare(column, "<>" if condition.negated else "=", each, binder) for each in singles]
+    tests = [dialect.compare(column, sign, each, binder) for each in singles]
     if values:
         listed, among = dialect.in_operands(table, column, values, binder)
         tests.append(f"{listed} {'NOT IN' if condition.negated else 'IN'} ({among})")

@@ -112,9 +112,11 @@ class FilterResolver:
         # Every value differs from one that the column cannot hold, so this becomes IS NOT NULL.
         if negated and values and not held:
             held = [None]
-        also_null = self.dialect.shown_as_null(column, self.dialect.quote(column.name)) if None in values else None
-        tests = [Condition(column, "IN", held, negated), _raw_test(column, also_null, negated)]
-        return joined("AND" if negated else "OR", tests)
+        among = Condition(column, "IN", held, negated)
+        if None not in values:
+            return among
+        also_null = self.dialect.shown_as_null(column, self.dialect.quote(column.name))
+        return joined("AND" if negated else "OR", [among, _raw_test(column, also_null, negated)])
 
     def _equal_to(self, column: Column, value: Any, converts: bool) -> Bound:
         """Returns the bound for a test of equality.

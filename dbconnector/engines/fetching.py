@@ -7,14 +7,14 @@ from dbconnector.model.results import Row
 Fetch = Callable[[int], Sequence[Row]]
 
 _SIZED = (str, bytes, bytearray)
-_FIRST_BATCH = 16
+FIRST_BATCH = 16
 _LARGEST_BATCH = 2000
 _BATCH_BYTES = 500_000
 
 
 def in_batches(fetch: Fetch, at_end: Callable[[], None]) -> Iterator[Sequence[Row]]:
     """Yields batches of rows. Calls `at_end` once the last row is fetched, before it yields that batch."""
-    size = _FIRST_BATCH
+    size = FIRST_BATCH
     while len(batch := fetch(size)) == size:
         yield batch
         size = max(1, min(_LARGEST_BATCH, _BATCH_BYTES * size // bytes_in(batch)))

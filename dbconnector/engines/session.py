@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from dbconnector.builder.calls import Call
 from dbconnector.builder.dialect import Dialect
-from dbconnector.builder.selects import RowSource
+from dbconnector.builder.selects import SelectStatements
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.connection import SHORT_TIMEOUT, DriverConnection
 from dbconnector.errors import ApiError, Problem
@@ -98,7 +98,7 @@ class Session(ABC):
         """Runs a query and returns its result, which may be of any length."""
         return self.connection.read_whole(statement)
 
-    def read_json(self, source: Callable[[], RowSource | None]) -> Iterator[tuple[str, int]] | None:
+    def read_json(self, select: SelectStatements, offset: int) -> Iterator[tuple[str, int]] | None:
         """Returns blocks of JSON lines that the database writes, each with its row count, or None if it cannot."""
         return None
 
@@ -117,6 +117,13 @@ class Session(ABC):
         for number, piece in enumerate(script.pieces, 1):
             self.statement_number = number
             yield from self._run_piece(self._bound(piece, script.bindings) if script.bindings else piece)
+
+    def read_script(self, script: Script) -> Iterator[ResultSet]:
+        """Runs a script of plain reads. If that leaves a transaction open, `discard` must follow."""
+        # Even a plain read needs a transaction on an engine where a view can call a function that writes.
+        if self.dialect.syntax.functions_may_write:
+            self.begin(TransactionKind.ROLLED_BACK)
+        return self.run_script(script)
 
     def _bound(self, piece: Piece, bindings: Bindings) -> Piece:
         statement = bindings.into(piece.text, inline=not self._takes_parameters(piece))

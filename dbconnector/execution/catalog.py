@@ -1,26 +1,39 @@
 """Gives one attempt at an operation its descriptions of tables and procedures, from the cache or the database."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
 
 from dbconnector.engines.inspector import ForeignKey, Index, Inspector
 from dbconnector.model.names import Name
 from dbconnector.model.results import Row
 from dbconnector.model.tables import Base, Procedure, Table
-from dbconnector.pools.catalog_cache import CatalogCache
+from dbconnector.pools.catalog_cache import CatalogCache, Subject
 
 T = TypeVar("T")
+
+# How each kind of description is read. The cache ignores a falsy one, so a tuple lets it keep [], None or False too.
+_READERS: dict[str, Callable[["Catalog", Name], Any]] = {
+    "table": lambda catalog, name: catalog.inspector.table(name),
+    "procedure": lambda catalog, name: catalog.inspector.procedures(name),
+    "keys of": lambda catalog, name: (catalog.inspector.foreign_keys(name, incoming=False),),
+    "keys to": lambda catalog, name: (catalog.inspector.foreign_keys(name, incoming=True),),
+    "indexes": lambda catalog, name: (catalog.inspector.indexes(name),),
+    "bases": lambda catalog, name: (catalog.inspector.bases(table) if (table := catalog.table(name)) else None,),
+    "hidden keys": lambda catalog, name: (catalog.inspector.may_hide_incoming_keys(name),),
+    "actions": lambda catalog, name: (catalog.inspector.key_actions_in_database(name),),
+    "undo": lambda catalog, name: (catalog.inspector.can_undo(name),),
+}
 
 
 class Catalog:
     """Reads each description once, and tracks which came from the pool's cache and so may be stale."""
 
     def __init__(self, inspector: Inspector, cache: CatalogCache) -> None:
-        self.inspector = inspector
+        self.inspector: Inspector = inspector
         self._cache = cache
-        self._descriptions: dict[tuple[str, Name], Any] = {}
-        self._from_cache: list[tuple[str, Name, Callable[[Name], Any]]] = []
+        self._first_version = cache.version
+        self._descriptions: dict[Subject, Any] = {}
+        self._from_cache: dict[Subject, Any] = {}
         self._trusts_cache = True
         self._wants_fresh = False
         self._changed_tables = False
@@ -28,37 +41,53 @@ class Catalog:
         self.may_call_functions = False
 
     def table(self, name: Name) -> Table | None:
-        table = self._describe("table", name, self.inspector.table)
+        table: Table | None = self._describe("table", name)
         if table and table.runs_functions:
             self.may_call_functions = True
         return table
 
     def procedures(self, name: Name) -> list[Procedure]:
-        return self._describe("procedure", name, self.inspector.procedures)
+        return cast(list[Procedure], self._describe("procedure", name))
 
     def foreign_keys_of(self, table: Name) -> list[ForeignKey]:
-        return self._listing("keys of", table, partial(self.inspector.foreign_keys, incoming=False))
+        return cast(list[ForeignKey], self._describe("keys of", table)[0])
 
     def foreign_keys_to(self, table: Name) -> list[ForeignKey]:
-        return self._listing("keys to", table, partial(self.inspector.foreign_keys, incoming=True))
+        return cast(list[ForeignKey], self._describe("keys to", table)[0])
 
     def indexes(self, table: Name) -> list[Index]:
-        return self._listing("indexes", table, self.inspector.indexes)
+        return cast(list[Index], self._describe("indexes", table)[0])
 
     def bases(self, table: Name) -> list[Base] | None:
-        def read(name: Name) -> list[Base] | None:
-            return self.inspector.bases(described) if (described := self.table(name)) else None
-
-        return self._listing("bases", table, read)
+        return cast(list[Base] | None, self._describe("bases", table)[0])
 
     def may_hide_incoming_keys(self, table: Name) -> bool:
-        return self._listing("hidden keys", table, self.inspector.may_hide_incoming_keys)
+        return bool(self._describe("hidden keys", table)[0])
 
     def key_actions_in_database(self, view: Name) -> list[Row] | None:
-        return self._listing("actions", view, self.inspector.key_actions_in_database)
+        return cast(list[Row] | None, self._describe("actions", view)[0])
 
     def can_undo(self, table: Name) -> bool:
-        return self._listing("undo", table, self.inspector.can_undo)
+        return bool(self._describe("undo", table)[0])
+
+    def planned(self, key: Hashable | None, make: Callable[[], T]) -> T:
+        """Returns `make()`, or what that gave an earlier request with this key, if no description has changed since.
+
+        `make` may depend on the key and on this catalog's descriptions alone. Without a key, nothing is kept.
+        """
+        if key is None or self._wants_fresh or not self._trusts_cache:
+            return make()
+        plan: T
+        if kept := self._cache.plan(key):
+            self._descriptions |= kept.descriptions
+            self._from_cache |= kept.descriptions
+            self._forget_outdated_statements()
+            plan, may_call_functions = kept.plan
+            self.may_call_functions |= may_call_functions
+        else:
+            plan = make()
+            self._cache.keep_plan(key, (plan, self.may_call_functions), self._descriptions, self._first_version)
+        return plan
 
     @property
     def may_be_stale(self) -> bool:
@@ -66,9 +95,9 @@ class Catalog:
 
     def refresh(self) -> None:
         """Drops the descriptions that came from the cache, and reads from the database from now on."""
-        for kind, name, _ in self._from_cache:
-            del self._descriptions[kind, name]
-        self._from_cache, self._wants_fresh = [], True
+        for subject in self._from_cache:
+            del self._descriptions[subject]
+        self._from_cache, self._wants_fresh = {}, True
 
     def ignore_cache(self, *, changed_tables: bool = False) -> None:
         """Reads from the database from now on, keeping nothing. With `changed_tables`, `close` empties the cache."""
@@ -78,26 +107,29 @@ class Catalog:
 
     def was_stale(self) -> bool:
         """Reads again each description that came from the cache, and returns whether any has changed."""
-        cache, cached = self._cache, self._from_cache.copy()
-        fresh = {(kind, name): cache.get(kind, name, read, refresh=True)[0] for kind, name, read in cached}
-        return any(description != self._descriptions[key] for key, description in fresh.items())
+        used = self._from_cache.copy()
+        return used != {subject: self._cache.get(subject, self._read, refresh=True)[0] for subject in used}
 
     def close(self) -> None:
         if self._changed_tables:
             self._cache.clear()
 
-    def _listing(self, kind: str, table: Name, read: Callable[[Name], T]) -> T:
-        # The cache ignores a falsy value, so the tuple lets it keep an empty list, None or False too.
-        return self._describe(kind, table, lambda name: (read(name),))[0]
+    def _read(self, subject: Subject) -> Any:
+        return _READERS[subject[0]](self, subject[1])
 
-    def _describe(self, kind: str, name: Name, read: Callable[[Name], T]) -> T:
+    def _describe(self, kind: str, name: Name) -> Any:
+        subject = kind, name
         if not self._trusts_cache:
             # The description is not cached, as the change to the table may yet be rolled back.
-            return read(name)
-        if (kind, name) not in self._descriptions:
-            self._descriptions[kind, name], was_cached = self._cache.get(kind, name, read, refresh=self._wants_fresh)
-            self._from_cache += [(kind, name, read)] if was_cached else []
-            if (session := self.inspector.session).catalog_version != self._cache.version:
-                session.catalog_version = self._cache.version
-                session.connection.forget_prepared()
-        return self._descriptions[kind, name]  # type: ignore[no-any-return]
+            return self._read(subject)
+        if subject not in self._descriptions:
+            self._descriptions[subject], was_cached = self._cache.get(subject, self._read, refresh=self._wants_fresh)
+            if was_cached:
+                self._from_cache[subject] = self._descriptions[subject]
+            self._forget_outdated_statements()
+        return self._descriptions[subject]
+
+    def _forget_outdated_statements(self) -> None:
+        if (session := self.inspector.session).catalog_version != self._cache.version:
+            session.catalog_version = self._cache.version
+            session.connection.forget_prepared()

@@ -8,10 +8,8 @@ from typing import Any
 
 from dbconnector.errors import MAY_HAVE_WRITTEN, ApiError, Problem
 from dbconnector.execution.request import Request
-from dbconnector.model.claims import claim_in
 from dbconnector.model.results import Body, Result
 from dbconnector.store.idempotency import IdempotencyKeys, StoredReply
-from dbconnector.wire.filters import claims_named_in
 from dbconnector.wire.writing import to_json
 
 # Separates the parts of a stored error. No text in UTF-8 holds this byte.
@@ -59,9 +57,7 @@ def _request_hash(request: Request, verb: str, sent: Mapping[str, Any]) -> str:
         [pair for pair in keys if pair[0] != "token"],
     ]
     if request.scope and request.caller.person:
-        # The claims that the grant's filters name decide which rows the grant covers.
-        named = claims_named_in([table.filter.written for table in request.scope.tables])
-        parts += [claim_in(request.caller.claims, name) for name in named]
+        parts += request.scope.named_claims
     return hashlib.sha256(to_json(parts)).hexdigest()
 
 

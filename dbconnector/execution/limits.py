@@ -1,6 +1,6 @@
 """Refuses an operation that exceeds the limits on its size."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dbconnector.model.filters import Filter, Group, Like
@@ -27,31 +27,36 @@ def check_limits(limits: Limits, operation: Operation) -> None:
 
 def check_relations(limits: Limits, filter: Filter, related: Sequence[Relation] = ()) -> None:
     """Checks a filter and related rows, in which each `with` and each $has counts as a relation."""
-    for count, depth in enumerate(_depths(limits, filter, related, 1), 1):
-        limits.enforce("max_relations", count, "The number of relations")
-        limits.enforce("max_relation_depth", depth, "The depth of relations")
+    depths: list[int] = []
+    _check_level(limits, filter, related, 1, depths)
+    if depths:
+        limits.enforce("max_relations", len(depths), "The number of relations")
+        limits.enforce("max_relation_depth", max(depths), "The depth of relations")
 
 
-def _depths(limits: Limits, filter: Filter, related: Sequence[Relation], depth: int) -> Iterator[int]:
-    """Yields the depth of each relation, and checks the size of each filter along the way."""
-    limits.enforce("max_conditions", filter.size, "The number of conditions in the filter")
+def _check_level(limits: Limits, filter: Filter, related: Sequence[Relation], depth: int, depths: list[int]) -> int:
+    """Adds each relation's depth to `depths`. Returns the number of conditions, with those inside each $has."""
+    size = 0
     for test in filter.tests():
-        if isinstance(test, Group):
-            yield depth
+        if type(test) is Group:
+            depths.append(depth)
             _check_names(limits, test.join._asdict() if test.join else {})
-            yield from _depths(limits, test.filters[0], (), depth + 1)
-        elif isinstance(test.value, list) and not isinstance(test, Like):
-            limits.enforce("max_list_values", len(test.value), "A list in the filter")
+            size += _check_level(limits, test.filters[0], (), depth + 1, depths)
+            continue
+        size += 1
+        if type(test) is not Like and type(value := test[-1]) is list:
+            limits.enforce("max_list_values", len(value), "A list in the filter")
+    limits.enforce("max_conditions", size, "The number of conditions in the filter")
     for relation in related:
-        yield depth
+        depths.append(depth)
         _check_names(limits, vars(relation) | relation.join._asdict())
-        yield from _depths(limits, relation.filter, relation.related, depth + 1)
+        _check_level(limits, relation.filter, relation.related, depth + 1, depths)
+    return size
 
 
 def _check_names(limits: Limits, keys: Mapping[str, Any]) -> None:
-    for key in keys.keys() & _NAME_LISTS:
-        if keys[key]:
-            limits.enforce("max_list_values", len(keys[key]), "A list of names")
-    for key in keys.keys() & _NAME_PAIRS:
-        if keys[key]:
-            limits.enforce("max_conditions", len(keys[key]), "The number of keys")
+    for key, value in keys.items():
+        if value and key in _NAME_LISTS:
+            limits.enforce("max_list_values", len(value), "A list of names")
+        elif value and key in _NAME_PAIRS:
+            limits.enforce("max_conditions", len(value), "The number of keys")

@@ -5,7 +5,8 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from dbconnector.builder.selects import SelectPlan
+from dbconnector.builder.links import Link
+from dbconnector.builder.selects import SelectPlan, SelectStatements
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.session import Session, TransactionKind
 from dbconnector.errors import ApiError, Problem
@@ -17,13 +18,26 @@ from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_target_table
 from dbconnector.execution.transaction import Transaction
 from dbconnector.model.columns import Kind, temporal_type
+from dbconnector.model.filters import Join
 from dbconnector.model.operations import Select
 from dbconnector.model.results import JsonRows, Result, ResultSet, Row, Rows
+from dbconnector.model.tables import Table
+
+_START = Position()
 
 
 def select(request: Request, operation: Select, transaction: Transaction, catalog: Catalog) -> Result:
-    session, table = transaction.session, resolve_target_table(request, catalog, operation)
-    plan = SelectPlan(session.dialect, table, operation, links_for(catalog, request.scope).link)
+    session, scope, shape = transaction.session, request.scope, operation.shape
+
+    def link(start: Table, join: Join) -> Link:
+        return links_for(catalog, scope).link(start, join)
+
+    def make_plan() -> SelectPlan:
+        return SelectPlan(session.dialect, resolve_target_table(request, catalog, operation), operation, link)
+
+    plan = catalog.planned(shape and (shape, scope and scope.fingerprint), make_plan)
+    request.stats.table = ".".join(plan.table.name)
+    statements = SelectStatements(plan, operation.filter, link)
     has_extras = operation.count or operation.cursor
     if has_extras and not request.format.writes_document:
         raise ApiError(Problem.NOT_ONE_RESULT, format=request.format.name, what="has no place for count or cursor")
@@ -31,24 +45,24 @@ def select(request: Request, operation: Select, transaction: Transaction, catalo
     is_in_batch = transaction.is_atomic
     if catalog.may_call_functions:
         session.set_savepoint() if is_in_batch else transaction.begin(TransactionKind.ROLLED_BACK)
-    rows, extras = _rows_and_extras(request, session, plan, operation)
+    rows, extras = _rows_and_extras(request, session, statements, operation)
     rows, stream = (buffer_all(rows, request.format), None) if is_in_batch else buffer_first(rows)
     if catalog.may_call_functions and is_in_batch:
         session.end_savepoint(keeps_work=False)
-    return Result({"rows": rows, **extras} if has_extras else rows, [(table.name[-1], rows)], stream)
+    return Result({"rows": rows, **extras} if has_extras else rows, [(plan.table.name[-1], rows)], stream)
 
 
 def _rows_and_extras(
-    request: Request, session: Session, plan: SelectPlan, operation: Select
+    request: Request, session: Session, statements: SelectStatements, operation: Select
 ) -> tuple[Rows, dict[str, Any]]:
     """Returns the rows, and the reply's `total` and `next` where the select asks for them."""
-    offset = operation.page * (plan.limit or 0)
+    plan = statements.plan
     cursors = Cursors(request.cursor_cipher, request.connection.id, plan, operation) if operation.cursor else None
-    start = cursors.read(operation.cursor) if cursors and isinstance(operation.cursor, str) else Position(offset=offset)
-    extras: dict[str, Any] = {"total": session.read(plan.total()).rows()[0][0]} if operation.count else {}
+    start = cursors.read(operation.cursor) if cursors and isinstance(operation.cursor, str) else _START
+    extras: dict[str, Any] = {"total": session.read(statements.total()).rows()[0][0]} if operation.count else {}
     if cursors is None:
-        return _whole_page(request, session, plan, offset), extras
-    result = _read(session, plan, plan.rows_and_next(start.offset, start.after))
+        return _whole_page(request, session, statements, operation.page * (plan.limit or 0)), extras
+    result = _read(session, plan, statements.rows_and_next(start.offset, start.after))
     page = _Page(result, plan.limit or 0)
 
     def next_cursor() -> str | None:
@@ -62,12 +76,12 @@ def _rows_and_extras(
     }
 
 
-def _whole_page(request: Request, session: Session, plan: SelectPlan, offset: int) -> Rows:
+def _whole_page(request: Request, session: Session, statements: SelectStatements, offset: int) -> Rows:
     """Returns the rows, written as JSON by the database itself where it can do that."""
-    may_delegate = request.format.takes_json_rows and request.settings.database_json
-    runs = session.read_json(lambda: plan.source(offset)) if may_delegate else None
+    plan, may_delegate = statements.plan, request.format.takes_json_rows and request.settings.database_json
+    runs = session.read_json(statements, offset) if may_delegate else None
     if runs is None:
-        return _with_types_and_related(request, session, plan, _read(session, plan, plan.rows(offset)))
+        return _with_types_and_related(request, session, plan, _read(session, plan, statements.rows(offset)))
 
     def counted() -> Iterator[bytes]:
         request.stats.add_rows(0)
@@ -82,7 +96,7 @@ def _with_types_and_related(request: Request, session: Session, plan: SelectPlan
     """Returns the rows with their related ones, and with their columns' types for a format that is not JSON."""
     result = result.counted(request.stats.add_rows)
     if not request.format.takes_json_rows:
-        columns = map(plan.table.find, result.names) if plan.names is None else (each.column for each in plan.outputs)
+        columns = map(plan.table.find, result.names) if plan.names is None else plan.columns
         result = replace(result, types=[column and temporal_type(column) for column in columns])
     return with_related(request, session, result, plan.related) if plan.related else result
 
@@ -91,7 +105,7 @@ def _read(session: Session, plan: SelectPlan, statement: Statement) -> ResultSet
     result = session.read(statement)
     if plan.names is None:
         return session.typed(result, [plan.table.find(name) for name in result.names], is_computed=False)
-    columns = [output.column for output in plan.outputs]
+    columns = plan.columns
     result = session.typed(ResultSet(plan.names, result.batches), columns, is_computed=plan.is_grouped)
     if not plan.is_grouped:
         return result

@@ -81,17 +81,17 @@ def _perform(
     session, format = transaction.session, request.format
     script = scripts.in_engines_dialect(request, script, catalog)
     transaction.is_atomic = True
-    must_block_commit = session.may_commit(script) or session.called_procedures(script)
+    only_reads = script.is_plain_read and not definition.writes
+    must_block_commit = not only_reads and (session.may_commit(script) or session.called_procedures(script))
     if definition.writes:
         if session.would_end_transaction(script):
             raise ApiError(Problem.INVALID_STATEMENT, reason="it would end the transaction that it runs in")
         kind = TransactionKind.COMMIT_BLOCKED if must_block_commit else TransactionKind.MAY_COMMIT
         scripts.begin_writing(script, transaction, catalog, kind)
-    elif not script.is_plain_read or session.dialect.syntax.functions_may_write:
-        # Even a plain read needs a transaction on an engine where a view can call a function that writes.
-        session.is_dirty = not script.is_plain_read
+    elif not only_reads:
+        session.is_dirty = True
         transaction.begin(TransactionKind.COMMIT_BLOCKED if must_block_commit else TransactionKind.ROLLED_BACK)
-    with scripts.results_of(request, script, session, catalog) as results:
+    with scripts.results_of(request, script, session, catalog, only_reads=only_reads) as results:
         declared = definition.results
         result = scripts.result_of(results, format) if declared is None else _as_declared(results, declared, format)
     if session.in_transaction and (is_trial or not definition.writes):

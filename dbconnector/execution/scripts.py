@@ -77,13 +77,15 @@ def begin_writing(
 
 
 @contextmanager
-def results_of(request: Request, script: Script, session: Session, catalog: Catalog) -> Iterator[Iterator[ResultSet]]:
+def results_of(
+    request: Request, script: Script, session: Session, catalog: Catalog, *, only_reads: bool = False
+) -> Iterator[Iterator[ResultSet]]:
     """Yields an iterator of the script's results. The script runs as that is read."""
     is_translated = _spoken(request) is not request.pool.engine
     try:
         yield (
             (_renamed(result) if is_translated else result).counted(request.stats.add_rows)
-            for result in session.run_script(script)
+            for result in (session.read_script(script) if only_reads else session.run_script(script))
         )
     except ApiError as error:
         if error.problem is Problem.DATABASE_REFUSED and session.statement_number:

@@ -26,6 +26,9 @@ class Kind(Enum):
     # Takes any value as it comes: a SQLite column without a type.
     ANY = auto()
 
+    # Enum's own hash is written in Python, and each value that is converted looks its kind up.
+    __hash__ = object.__hash__
+
 
 @dataclass(frozen=True)
 class Column:

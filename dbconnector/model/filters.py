@@ -3,9 +3,8 @@
 A value in it is only ever a value. Whether it is compared or is a pattern is settled by the type of its node.
 """
 
-from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 DEEPEST_GROUP = 32
 
@@ -102,29 +101,14 @@ class Filter:
     def __bool__(self) -> bool:
         return bool(self.terms)
 
-    @property
-    def shape(self) -> Hashable:
-        """Returns a key that filters share if they differ in their values alone."""
-        return tuple(map(_shape_of, self.terms))
-
-    @property
-    def size(self) -> int:
-        """Returns the number of tests on columns, with those inside each $has."""
-        return sum([test.filters[0].size if isinstance(test, Group) else 1 for test in self.tests()])
-
-    def tests(self) -> Iterator[ColumnTest | Group]:
-        """Yields the tests on its own table, from inside its groups too. A join comes as one test."""
-        for test in (term.last_reading.test for term in self.terms):
-            if isinstance(test, Group) and not test.join:
-                yield from (inner for each in test.filters for inner in each.tests())
-            else:
-                yield test
+    def tests(self) -> list[ColumnTest | Group]:
+        """Returns the tests on its own table, from inside its groups too. A join comes as one test."""
+        found: list[ColumnTest | Group] = []
+        for term in self.terms:
+            test = term.last_reading.test
+            is_group = type(test) is Group and not test.join
+            found += [inner for each in cast(Group, test).filters for inner in each.tests()] if is_group else [test]
+        return found
 
 
 NO_FILTER = Filter()
-
-
-def _shape_of(term: Term) -> Hashable:
-    test = term.test
-    own = (test.join, *[each.shape for each in test.filters]) if isinstance(test, Group) else test[:-1]
-    return type(test).__name__, own, term.is_negated, term.is_alternative, term.otherwise and _shape_of(term.otherwise)

@@ -1,7 +1,8 @@
 """What a caller asks for, as a door hands it on. Names are not yet looked up, and values not yet converted."""
 
+import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, ClassVar, Protocol
 
@@ -11,10 +12,7 @@ from dbconnector.model.roles import Role
 
 # The rows of a page that has a sort and no limit.
 DEFAULT_LIMIT = 100
-# The fields that hold values. Of those that are mappings, the keys belong to an operation's shape.
-_VALUES = frozenset(
-    {"values", "rows", "args", "params", "arguments", "page", "file", "bounds", "options", "operations"}
-)
+_LONGEST_SHAPE = 4000
 
 
 class RowRuns(Protocol):
@@ -53,23 +51,6 @@ class Operation(ABC):
     def writes(self) -> bool:
         """Returns whether the operation may commit a change."""
 
-    @property
-    def shape(self) -> Hashable:
-        """Returns a key that operations share if they differ in their values alone."""
-        return type(self), *[_shape_of(name, value) for name, value in vars(self).items()]
-
-
-def _shape_of(name: str, value: Any) -> Hashable:
-    if isinstance(value, dict):
-        return tuple(value if name in _VALUES else value.items())
-    if name in _VALUES or value is None:
-        return None
-    if name == "related":
-        return tuple(tuple(_shape_of(*pair) for pair in vars(each).items()) for each in value)
-    if name == "cursor":
-        return value if isinstance(value, bool) else ""
-    return value.shape if isinstance(value, Filter) else tuple(value) if isinstance(value, list) else value
-
 
 @dataclass(frozen=True, kw_only=True)
 class TableOperation(Operation):
@@ -106,6 +87,13 @@ class Select(TableOperation):
     group_by: Sequence[str] = ()
     aggregate: Mapping[str, str] = field(default_factory=dict)
     related: Sequence[Relation] = ()
+
+    @property
+    def shape(self) -> bytes | None:
+        """Returns a key for all but the filter and the page, or None if that key would be long."""
+        # A pickle tells apart what Python takes for equal, such as 1 and True. It is never read back.
+        shape = pickle.dumps(vars(self) | {"filter": None, "page": None, "cursor": self.cursor and True})
+        return None if shape[_LONGEST_SHAPE:] else shape
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,10 @@
 """Descriptions of tables and procedures, in terms that hold for every engine."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column
@@ -12,8 +12,6 @@ from dbconnector.model.names import Name, split_list, unquoted
 from dbconnector.model.predicates import Node
 
 T = TypeVar("T")
-
-_MOST_REMEMBERED = 100
 
 
 class JsonInput(Enum):
@@ -54,20 +52,6 @@ class Table:
     # Whether the grant leaves out a column that can be written, and whether it lacks `select`.
     has_hidden_columns: bool = False
     is_write_only: bool = False
-
-    def memoized(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Returns `make()`, memoised on this description under `key`. It must depend on nothing else."""
-        memory = self._memory
-        if key not in memory:
-            made = make()
-            if len(memory) >= _MOST_REMEMBERED:
-                return made
-            memory[key] = made
-        return memory[key]  # type: ignore[no-any-return]
-
-    @cached_property
-    def _memory(self) -> dict[Hashable, Any]:
-        return {}
 
     @cached_property
     def identity(self) -> Column | None:

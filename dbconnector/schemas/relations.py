@@ -101,12 +101,12 @@ class RelationReader:
         return [
             entry
             if isinstance(entry, DataObject)
-            else {key: self._normalized_value(key, value) for key, value in entry.items()}
+            else {key: self._normalized_value(key, value) if "$" in key else value for key, value in entry.items()}
             for entry in entries
         ]
 
     def _normalized_value(self, key: str, value: Any) -> Any:
-        if "$" not in key or isinstance(value, DataObject):
+        if isinstance(value, DataObject):
             return value
         if _HAS.fullmatch(key) and isinstance(value, dict):
             values = self._load(_HAS_SCHEMA, "$has", value)

@@ -1,13 +1,16 @@
 """A narrow grant: the tables, columns, rows, procedures and saved statements that it covers."""
 
+import hashlib
+import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dbconnector.model.claims import Claims
+from dbconnector.model.claims import Claims, claim_in
 from dbconnector.model.filters import Filter
 from dbconnector.model.names import Name, read_name
-from dbconnector.wire.filters import FilterParser
+from dbconnector.wire.filters import FilterParser, claims_named_in
+from dbconnector.wire.writing import to_json
 
 VERBS = ("select", "insert", "update", "delete", "upsert")
 
@@ -39,6 +42,9 @@ class Scope:
     procedures: Sequence[Name]
     # The names of saved statements, in lower case.
     statements: frozenset[str]
+    # A hash of the document, and the claims that its filters name.
+    digest: bytes
+    claim_names: Sequence[str]
     # The claims in the current caller's token, which a table's filter may refer to.
     claims: Claims = field(default_factory=dict, repr=False)
 
@@ -54,7 +60,19 @@ class Scope:
             for name, entry in document.get("tables", {}).items()
         ]
         procedures = [read_name(name) for name in document.get("procedures", ())]
-        return cls(document, tables, procedures, frozenset(name.lower() for name in document.get("statements", ())))
+        statements = frozenset(name.lower() for name in document.get("statements", ()))
+        claim_names = claims_named_in([table.filter.written for table in tables])
+        return cls(document, tables, procedures, statements, hashlib.sha256(to_json(document)).digest(), claim_names)
+
+    @property
+    def named_claims(self) -> list[Any]:
+        """Returns the values of the claims that decide which rows the scope covers."""
+        return [claim_in(self.claims, name) for name in self.claim_names]
+
+    @property
+    def fingerprint(self) -> bytes:
+        """Returns a key that scopes share only if they cover the same tables, columns and rows."""
+        return self.digest + pickle.dumps(self.named_claims) if self.claim_names else self.digest
 
     def matching_tables(self, name: Name, verbs: Sequence[str]) -> list[TableScope]:
         """Returns the entries whose name ends like `name` and that allow all of `verbs`."""

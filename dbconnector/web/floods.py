@@ -1,5 +1,8 @@
 """Rate limits on requests, through flask-limiter. The API calls going over one "flooding"."""
 
+from collections.abc import Callable
+from typing import Any
+
 from flask import Flask, g, request
 from flask_limiter import Limiter
 from limits import RateLimitItem, parse
@@ -10,6 +13,31 @@ from dbconnector.access.logins import rate_limit_error
 from dbconnector.settings import Settings
 
 
+class _Limiter(Limiter):
+    """Adds its hooks to the app only once someone declares a limit. They cost each request a seventh of its calls."""
+
+    def __init__(self, app: Flask, key: Callable[[], str], **options: Any) -> None:
+        super().__init__(key, **options)
+        self._app_to_hook: Flask | None = app
+        # The library adds no hooks for a limiter that the app has already.
+        app.extensions["limiter"] = {self}
+        self.init_app(app)
+
+    def limit(self, *arguments: Any, **options: Any) -> Any:
+        self._add_hooks()
+        return super().limit(*arguments, **options)
+
+    def shared_limit(self, *arguments: Any, **options: Any) -> Any:
+        self._add_hooks()
+        return super().shared_limit(*arguments, **options)
+
+    def _add_hooks(self) -> None:
+        app, self._app_to_hook = self._app_to_hook, None
+        if app:
+            app.extensions["limiter"].remove(self)
+            self.init_app(app)
+
+
 class Floods:
     """Counts requests, and raises when a caller is over the limit.
 
@@ -18,10 +46,10 @@ class Floods:
 
     def __init__(self, app: Flask, settings: Settings) -> None:
         storage = WorkerStorage if settings.rate_limit_storage == "memory://" else SharedStorage
-        self.limiter = Limiter(
+        self.limiter = _Limiter(
+            app,
             # The default key, used only by a limit on a view that was added to the app.
             lambda: g.exchange.event.address,
-            app=app,
             storage_uri=f"{storage.STORAGE_SCHEME[0]}://",
             storage_options={"redis_url": settings.rate_limit_storage},
         )

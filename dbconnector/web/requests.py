@@ -1,12 +1,13 @@
 """Receives a request's body, within the limit on its size and the worker's budget for all bodies together."""
 
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from io import BytesIO
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from flask import Request
 
@@ -20,6 +21,7 @@ from dbconnector.web.services import services
 _SMALL = 64 * KIB
 _READ_BYTES = 256 * KIB
 _DISCARD_SECONDS = 10
+_LENGTH = re.compile("[0-9]{1,19}")
 
 
 class BoundedRequest(Request):
@@ -43,10 +45,11 @@ class BoundedRequest(Request):
     def read_within(self, settings: Settings, setting: str) -> bytes:
         """Returns the body. Raises if it is larger than the named setting allows."""
         limit: int = getattr(settings, setting)
-        if self._body is None and 0 < (self.content_length or 0) <= _SMALL:
-            self._has_begun_reading = True
-            _copy_at_most(self.environ, small := BytesIO(), limit, setting, lambda: None)
-            self._body = small.getvalue()
+        if self._body is None and 0 < (stated := _stated_length(self.environ) or 0) <= min(_SMALL, limit):
+            self._has_begun_reading, body = True, b""
+            while len(body) < stated:
+                body += _next_piece(self.environ["wsgi.input"], stated - len(body)) or _cut_short()
+            self._body = body
         elif self._body is None:
             # A large body is received on disk first, so that a slow sender holds none of the budget.
             with full_disk_as_error(), SpooledTemporaryFile(_SMALL) as file:
@@ -71,7 +74,7 @@ class BoundedRequest(Request):
 
         Otherwise gunicorn would promise keep-alive and then close the socket, which an ALB turns into a 502.
         """
-        if self._has_begun_reading or not _SMALL // 2 < (left := self.content_length or 0) <= limit:
+        if self._has_begun_reading or not _SMALL // 2 < (left := _stated_length(self.environ) or 0) <= limit:
             return
         deadline = time.monotonic() + _DISCARD_SECONDS
         with suppress(OSError):
@@ -94,8 +97,7 @@ class BoundedRequest(Request):
 def _copy_at_most(
     environ: dict[str, Any], file: IO[bytes], limit: int, setting: str, check_time: Callable[[], None]
 ) -> int:
-    length = environ.get("CONTENT_LENGTH") or ""
-    stated = int(length) if length.isascii() and length.isdigit() and len(length) < 20 else None
+    stated = _stated_length(environ)
     if stated is None and not environ.get("wsgi.input_terminated"):
         return 0
     # With no Content-Length, one byte over the limit shows a body to be too large. With too large a one, none is read.
@@ -106,7 +108,7 @@ def _copy_at_most(
     if max(size, stated or 0) > limit:
         raise ApiError(Problem.BODY_TOO_LARGE, limit=limit, setting=variable_of(setting))
     if stated is not None and size < stated:
-        raise ApiError(Problem.MALFORMED_BODY, reason="it did not arrive whole")
+        _cut_short()
     return size
 
 
@@ -114,4 +116,13 @@ def _next_piece(stream: IO[bytes], size: int) -> bytes:
     try:
         return stream.read(size)
     except OSError:
-        raise ApiError(Problem.MALFORMED_BODY, reason="it did not arrive whole") from None
+        _cut_short()
+
+
+def _stated_length(environ: dict[str, Any]) -> int | None:
+    length = environ.get("CONTENT_LENGTH", "")
+    return int(length) if _LENGTH.fullmatch(length) else None
+
+
+def _cut_short() -> NoReturn:
+    raise ApiError(Problem.MALFORMED_BODY, reason="it did not arrive whole") from None

@@ -1,6 +1,6 @@
 """Parses a filter as requests and grants write it, such as [{"Age:gte": 18}, {"^Name": "A%"}]."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from dbconnector.errors import ApiError, Problem
@@ -45,29 +45,34 @@ class FilterParser:
         return Filter(tuple(terms), entries)
 
     def _term(self, key: str, value: Any, depth: int) -> Term:
-        term = None
-        for prefix, test in reversed(list(self._readings(key, value, depth))):
-            test = test._replace(value=value) if isinstance(test, Invalid) else test
+        readings, term = self._readings(key, value, depth), None
+        for prefix, test in reversed(readings):
+            test = test._replace(value=value) if type(test) is Invalid else test
             term = Term(test, "!" in prefix, "^" in prefix, term)
         assert term
-        self._count += not isinstance(term.last_reading.test, Group)
+        self._count += type(readings[-1][1]) is not Group
         self._check_count(self._count)
         return term
 
-    def _readings(self, key: str, value: Any, depth: int) -> Iterator[tuple[str, ColumnTest | Group]]:
-        """Yields each prefix and test that the key can mean, with the most literal meaning first."""
-        splits = [(prefix, key[len(prefix) :]) for prefix in _PREFIXES if key.startswith(prefix)]
+    def _readings(self, key: str, value: Any, depth: int) -> list[tuple[str, ColumnTest | Group]]:
+        """Returns each prefix and test that the key can mean, with the most literal meaning first."""
+        splits = [("", key)]
+        if key[:1] in _PREFIXES:
+            splits = [(prefix, key[len(prefix) :]) for prefix in _PREFIXES if key.startswith(prefix)]
         operand = _with_claims(value) if self._has_claims else value
         is_pattern = isinstance(value, str) and not isinstance(value, DataText) and "%" in (value[:1], value[-1:])
-        for prefix, name in splits:
-            yield prefix, Like(name, value.split("%")) if is_pattern else Equal(name, True, operand)
-        for prefix, name in splits:
+        readings: list[tuple[str, ColumnTest | Group]] = [
+            (prefix, Like(name, value.split("%")) if is_pattern else Equal(name, True, operand))
+            for prefix, name in splits
+        ]
+        for prefix, name in splits if ":" in key else ():
             column, _, operator = name.rpartition(":")
             if column:
-                yield prefix, _with_operator(column, operator, operand)
+                readings.append((prefix, _with_operator(column, operator, operand)))
         prefix, name = splits[-1]
-        if name.startswith("$"):
-            yield prefix, self._group(name, value, depth + 1)
+        if name[:1] == "$":
+            readings.append((prefix, self._group(name, value, depth + 1)))
+        return readings
 
     def _group(self, name: str, value: Any, depth: int) -> Group | Invalid:
         if name.lower() == "$has":

@@ -7,7 +7,7 @@ import sqlglot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dbconnector.builder.selects import SelectPlan
+from dbconnector.builder.selects import SelectPlan, SelectStatements
 from dbconnector.engines.registry import ENGINES
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.operations import Select
@@ -37,7 +37,7 @@ def select_sql(dialect, name, value):
     table = Table(("s", name), (key, column), (key,))
     entries = [{f"{name}:eq": value}, {f"{name}:contains": f"é{value}"}]
     request = Select(table="t", fields=[name], filter=FilterParser().parse(entries), sort=[name])
-    return SelectPlan(dialect, table, request, linker=None).rows(0).sql
+    return SelectStatements(SelectPlan(dialect, table, request, linker=None), request.filter, linker=None).rows(0).sql
 
 
 @pytest.mark.parametrize("engine", ENGINES)

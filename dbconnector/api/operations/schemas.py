@@ -1,15 +1,21 @@
 """The schemas that load a request's body as an `Operation`."""
 
+import pickle
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 from marshmallow import post_load
 
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.filters import NO_FILTER
 from dbconnector.model.operations import Batch, Delete, Exec, Insert, Operation, Query, Select, Step, Update, Upsert
 from dbconnector.schemas.fields import (
+    DEFAULT_LIMITS,
     Lenient,
+    LimitsContext,
     checked_name,
     count,
     flag,
@@ -25,6 +31,7 @@ from dbconnector.schemas.fields import (
 )
 from dbconnector.schemas.payload import Payload
 from dbconnector.schemas.relations import RelationReader, read_with
+from dbconnector.settings import Limits
 from dbconnector.wire.packed import PackedRows
 from dbconnector.wire.reading import read_boolean, read_text
 
@@ -32,6 +39,7 @@ _OBJECT = {"type": "object"}
 _OBJECTS = {"type": "array", "items": _OBJECT}
 _NAMES = {"type": ["array", "string"], "items": {"type": "string"}}
 _OUTPUT_KINDS = ("number", "varchar")
+_MOST_KEPT, _LONGEST_KEPT = 1000, 2000
 
 
 def _read_rows(value: object) -> list[list[Any]]:
@@ -118,6 +126,28 @@ class SelectSchema(TableSchema):
     group_by = names("Columns to group by", key="groupBy")
     aggregate = Lenient(read_texts, _OBJECT, 'Results by name, such as {"n": "count(*)"}')
     related = Lenient(read_with, {"type": ["object", "string"]}, "Related rows, to add to each row by key", key="with")
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._unfiltered: dict[bytes, tuple[Limits, Select]] = {}
+
+    def read(self, body: Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> Any:
+        """Loads the body. Most bodies differ from an earlier one in their filter alone, so the rest is loaded once."""
+        rest = {**body, "filter": None}
+        key = pickle.dumps(rest)
+        within, known = self._unfiltered.get(key, (None, None))
+        if known and within is limits:
+            # The whole load below words the error of a bad filter.
+            with LimitsContext(limits), suppress(ValueError):
+                keys: dict[str, Any] = {"filter": RelationReader().filter(read_filter(body.get("filter")))}
+                return Select(**vars(known) | keys)
+        operation = super().read(body, limits)
+        # Under another spelling of its key, the filter is a part of the rest.
+        if len(key) <= _LONGEST_KEPT and all(name == "filter" for name in body if name.lower() == "filter"):
+            if len(self._unfiltered) >= _MOST_KEPT:
+                self._unfiltered.clear()
+            self._unfiltered[key] = limits, replace(operation, filter=NO_FILTER)
+        return operation
 
     def check(self, values: dict[str, Any]) -> None:
         if values.get("related") and any(values.get(key) for key in ("distinct", "group_by", "aggregate")):

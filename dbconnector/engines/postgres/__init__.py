@@ -2,6 +2,7 @@
 
 from dbconnector.engines.engine import Engine
 from dbconnector.engines.postgres.catalog import PostgresInspector
+from dbconnector.engines.postgres.config import PostgresConfig
 from dbconnector.engines.postgres.connecting import PostgresConnection
 from dbconnector.engines.postgres.language import PostgresLanguage
 from dbconnector.engines.postgres.session import PostgresSession
@@ -13,4 +14,5 @@ ENGINE = Engine(
     language=PostgresLanguage(PostgresSession.dialect),
     aliases=("postgresql",),
     default_port=5432,
+    config=PostgresConfig,
 )

@@ -89,7 +89,7 @@ _RUNS_FUNCTIONS = """WITH RECURSIVE used(class, id) AS (
         UNION ALL SELECT tableoid, oid FROM pg_policy WHERE polrelid = used.id) part
     JOIN pg_depend d ON d.classid = part.tableoid AND d.objid = part.oid)
 SELECT 1 FROM used WHERE class IN (CAST('pg_proc' AS regclass), CAST('pg_operator' AS regclass))
-    OR pg_get_viewdef(id) ~ '(lo_[a-z_]+|lowrite|_to_xml[a-z_]*|pg_notify|ts_stat|ts_rewrite)[(]' LIMIT 1"""
+    OR pg_get_viewdef(id) ~ '(lo_[a-z_]+|lowrite|_to_xml[a-z_]*|pg_notify|set_config|ts_stat|ts_rewrite)[(]' LIMIT 1"""
 _INDEXES = f"""SELECT CAST(i.indexrelid AS text), i.indisunique, a.attname
 FROM pg_index i CROSS JOIN unnest(CAST(i.indkey AS int2[])) WITH ORDINALITY part(number, position)
 LEFT JOIN pg_attribute a ON a.attrelid = i.indrelid AND a.attnum = part.number

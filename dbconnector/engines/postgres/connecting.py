@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dbconnector.engines.certificates import ca_file
-from dbconnector.engines.database_error import Retry
+from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.drivers import OdbcDriver
 from dbconnector.engines.odbc import OdbcConnection, braced
+from dbconnector.engines.postgres.config import PostgresConfig
 from dbconnector.engines.postgres.dialect import Postgres
-from dbconnector.engines.postgres.state import APPLICATION, CLEAR_ALL, SessionState
-from dbconnector.model.results import Row
+from dbconnector.engines.postgres.prepared import PreparedSelects
+from dbconnector.engines.postgres.state import APPLICATION, CLEAR_ALL, IS_DIRECT, SessionState
+from dbconnector.model.results import ResultSet, Row
 
 _RETRIES = {
     **dict.fromkeys(("25001", "2D000", "55P04"), Retry.WITHOUT_TRANSACTION),
@@ -18,6 +20,8 @@ _RETRIES = {
     # A serialization failure, a deadlock, and a lock timeout.
     **dict.fromkeys(("40001", "40P01", "55P03"), Retry.AFTER_PAUSE),
 }
+# A prepared statement's columns have changed, or the server lacks it or has it already.
+_OUTDATED_PREPARATION = ("0A000", "26000", "42P05")
 
 
 class PostgresConnection(OdbcConnection):
@@ -33,6 +37,11 @@ class PostgresConnection(OdbcConnection):
         r"|not permitted to log in|no such (database|user)"
     )
 
+    config: PostgresConfig
+    # Set on a direct connection, whose server session is its own.
+    _prepared: PreparedSelects | None = None
+    # Whether a direct session still has our settings, and nothing that a function or a trigger has left.
+    _is_as_we_left_it = False
     # Set while a script or procedure commits as it goes.
     in_autocommit = False
     # Statements of the open transaction that are sent with the next one, which saves a round trip.
@@ -77,12 +86,47 @@ class PostgresConnection(OdbcConnection):
         # This also tells the driver the settings by which it escapes values.
         ((usual_path,),) = self.rows("SHOW search_path")
         self.state = SessionState(self.timeout, self.config.schema, usual_path)
+        # A pooler that shows itself overrules the key.
+        if self.config.is_direct and self.rows(IS_DIRECT)[0][0]:
+            self._prepared = PreparedSelects()
 
     def execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False, skip: int = 0) -> Any:
         if self.is_set_up:
             skip += len(self._postponed)
             return super().execute(self._after_postponed(sql), parameters, continues=continues, skip=skip)
-        return super().execute(self.state.prefix + sql, parameters, skip=skip + self.state.RESULTS_OF_PREFIX)
+        if self._prepared is None:
+            return super().execute(self.state.prefix + sql, parameters, skip=skip + self.state.RESULTS_OF_PREFIX)
+        self._set_direct_session_up()
+        return super().execute(sql, parameters, skip=skip)
+
+    def select(self, sql: str, parameters: Sequence[Any]) -> ResultSet:
+        """Runs one of the service's own selects and returns its whole result. A direct session keeps it prepared."""
+        if self._prepared and not self.is_set_up:
+            preparation, call = self._prepared.statements_for(sql, len(parameters))
+            try:
+                if preparation:
+                    self.execute(preparation)
+                return self.result(self.execute(call, parameters))
+            except DatabaseError as error:
+                self.forget_prepared()
+                if error.state not in _OUTDATED_PREPARATION:
+                    raise
+            self.free_failed_statements()
+        return self.result(self.execute(sql, parameters))
+
+    def forget_prepared(self) -> None:
+        if self._prepared:
+            self._prepared.forget()
+
+    def begin(self, *, for_script: bool) -> None:
+        self.in_transaction = True
+        is_ready, self._is_as_we_left_it = self._is_as_we_left_it and not for_script, False
+        self.send("BEGIN" if is_ready else self.state.begin(for_script=for_script))
+
+    def _set_direct_session_up(self) -> None:
+        if not self._is_as_we_left_it:
+            self.send(self.state.for_session())
+            self._is_as_we_left_it = True
 
     def send(self, sql: str) -> None:
         """Runs SQL after any postponed statements, without the prefix that sets the session up."""
@@ -101,7 +145,7 @@ class PostgresConnection(OdbcConnection):
         """Runs a statement in a transaction. If none is open, it begins one in the same message."""
         if self.is_set_up:
             return self.execute(sql, parameters, skip=skip)
-        self.in_transaction = True
+        self.in_transaction, self._is_as_we_left_it = True, False
         opening = f"BEGIN; CLOSE ALL; {self.state.prefix}"
         return self.execute(opening + sql, parameters, skip=2 + self.state.RESULTS_OF_PREFIX + skip)
 
@@ -123,8 +167,9 @@ class PostgresConnection(OdbcConnection):
         self.send("ROLLBACK; BEGIN" if keeps_session else "ROLLBACK")
 
     def reset(self) -> bool:
-        self.in_autocommit = False
+        self.in_autocommit = self._is_as_we_left_it = False
         self._postponed = ()
+        self.forget_prepared()
         self._close_cursors()
         self.send(f"ROLLBACK; BEGIN; {CLEAR_ALL}; COMMIT")
         return True
@@ -147,5 +192,12 @@ class PostgresConnection(OdbcConnection):
         # The driver has the whole result by now, so this cannot block and needs no timeout.
         try:
             return cursor.fetchmany(size)  # type: ignore[no-any-return]
+        except self.driver_errors as error:
+            raise self._failure(error) from None
+
+    def next_result(self, cursor: Any) -> None:
+        """Moves the cursor to its next result, which the driver has already."""
+        try:
+            cursor.nextset()
         except self.driver_errors as error:
             raise self._failure(error) from None

@@ -5,14 +5,16 @@ Fetching one text is several times quicker than fetching the cells that it is ma
 
 import math
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 from dbconnector.builder.conditions import where_clause
 from dbconnector.builder.dialect import Binder
 from dbconnector.builder.links import aliases, junction_of, key_sql, matching
 from dbconnector.builder.ordering import order_clause
 from dbconnector.builder.related import RelationPlan, names_of
-from dbconnector.builder.selects import RowSource
+from dbconnector.builder.selects import SelectPlan, SelectStatements
 from dbconnector.engines.postgres.dialect import Postgres
+from dbconnector.engines.postgres.lengths import MOST_ROWS
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.predicates import Condition, columns_in, joined
 from dbconnector.model.tables import Table
@@ -21,9 +23,9 @@ from dbconnector.wire.writing import to_json
 # The expression nests as deep as the row is wide.
 _MOST_COLUMNS = 200
 _PAGES_AT_ONCE = 16
-# Limits on one block of JSON lines: rows, rows with their related rows, and bytes. The server gives NULL for a block
-# with more bytes, and the rows are then read another way.
-MOST_IN_BLOCK, _MOST_WITH_RELATED, _MOST_BYTES = 1000, 30_000, 8 * 1024 * 1024
+# Limits on one block of JSON lines: rows with their related rows, and bytes. The server gives NULL for a block with
+# more bytes, and the rows are then read another way.
+_MOST_WITH_RELATED, _MOST_BYTES = 30_000, 8 * 1024 * 1024
 _dialect = Postgres()
 
 
@@ -76,19 +78,22 @@ class JsonQueries:
         )
 
 
-def json_queries(source: RowSource) -> JsonQueries | None:
+_by_plan: WeakKeyDictionary[SelectPlan, JsonQueries | None] = WeakKeyDictionary()
+
+
+def json_queries(select: SelectStatements) -> JsonQueries | None:
     """Returns the queries for this select, or None if the service must write its JSON itself."""
-    table, related = source.table, source.related
-
-    def make() -> JsonQueries | None:
-        columns = [table.column(name) for name in source.names]
-        return JsonQueries(table, columns, related) if _can_write(columns) else None
-
-    if not related:
-        return table.memoized(("json", source.names), make)
-    parents = source.rows.most_rows or MOST_IN_BLOCK
-    is_bounded = parents <= MOST_IN_BLOCK and parents * _most_rows(related) <= _MOST_WITH_RELATED
-    return make() if is_bounded and all(map(_can_nest, _flattened(related))) else None
+    plan = select.plan
+    # For one row, the longer statement would cost more than it saves.
+    if plan.is_grouped or (select.gives_one_row and not plan.related):
+        return None
+    parents = 1 if select.gives_one_row else plan.limit or MOST_ROWS
+    if plan.related and (parents > MOST_ROWS or parents * _most_rows(plan.related) > _MOST_WITH_RELATED):
+        return None
+    if plan not in _by_plan:
+        can_write = _can_write(plan.columns) and all(map(_can_nest, _flattened(plan.related)))
+        _by_plan[plan] = JsonQueries(plan.table, plan.columns, plan.related) if can_write else None
+    return _by_plan[plan]
 
 
 def _can_write(columns: Sequence[Column]) -> bool:

@@ -4,31 +4,34 @@ A pooler keeps a client on one server session only while a transaction is open. 
 or ROLLBACK is sent together with a BEGIN, and the session is held until it has been cleared.
 """
 
-import datetime
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from dbconnector.builder.calls import Call
-from dbconnector.builder.selects import RowSource
+from dbconnector.builder.selects import SelectStatements
 from dbconnector.builder.statement import Statement
+from dbconnector.engines.fetching import FIRST_BATCH, bytes_in
 from dbconnector.engines.postgres.autocommit import CHECK_NOW, Autocommit
 from dbconnector.engines.postgres.connecting import PostgresConnection
-from dbconnector.engines.postgres.json_rows import MOST_IN_BLOCK, JsonQueries, json_queries
+from dbconnector.engines.postgres.exact import casts_for, exact_query, without_placeholders
+from dbconnector.engines.postgres.json_rows import JsonQueries, json_queries
+from dbconnector.engines.postgres.lengths import MOST_ROWS, note_length, noting_length, was_short
+from dbconnector.engines.postgres.short_scripts import ShortScripts
 from dbconnector.engines.session import Outcome, Session, TransactionKind, Written
 from dbconnector.errors import ApiError, Problem
-from dbconnector.model.columns import Column, Kind
 from dbconnector.model.results import NO_ROWS, ResultSet, Row
 from dbconnector.model.tables import Mode, Table
 from dbconnector.scripts.statements import Piece, Script
 
-# The driver holds a whole result in memory, so any that may be longer than this goes through a cursor.
-_BUFFERED_ROWS = 1000
 _CURSOR = "dbc_cursor"
 _QUERY_STARTS = ("SELECT", "WITH", "VALUES", "TABLE", "(")
 _NOT_IN_CURSORS = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE", "INTO", "SHARE"})
-_MONEY_PRECISION = 10
+# A script counts as short only if it also gives few bytes, and takes little time.
+_MOST_SHORT_BYTES, _MOST_SHORT_SECONDS = 500_000, 1.0
 # Moves a column's sequence up to its greatest value: never backwards, and only if the login may.
 _CATCH_UP = """SELECT setval(s.seqrelid, top) FROM pg_sequence s, (SELECT max({column}) AS top FROM {table}) AS rows
 WHERE s.seqrelid = CAST(pg_get_serial_sequence(?, ?) AS regclass) AND s.seqincrement > 0 AND top <= s.seqmax
@@ -43,10 +46,12 @@ class PostgresSession(Session):
     # Valid only while `connection.in_autocommit` is set.
     _autocommit: Autocommit
 
+    def __init__(self, connection: PostgresConnection) -> None:
+        super().__init__(connection)
+        self._short_scripts = ShortScripts(connection)
+
     def begin(self, kind: TransactionKind) -> None:
-        self.connection.in_transaction = True
-        for_script = kind is TransactionKind.MAY_COMMIT or self.is_dirty
-        self.connection.send(self.connection.state.begin(for_script=for_script))
+        self.connection.begin(for_script=kind is TransactionKind.MAY_COMMIT or self.is_dirty)
 
     def begin_autocommit(self) -> None:
         self.is_dirty = True
@@ -62,36 +67,40 @@ class PostgresSession(Session):
         self.connection.roll_back(keeps_session=self.is_dirty)
 
     def read(self, statement: Statement) -> ResultSet:
-        if statement.most_rows is None:
-            # Most such results are short, and this saves them a cursor.
-            first = self.connection.read_whole(replace(statement, sql=f"{statement.sql} LIMIT {_BUFFERED_ROWS + 1}"))
-            if len(rows := first.rows()) <= _BUFFERED_ROWS:
+        sql, parameters = statement.sql, statement.parameters
+        if statement.most_rows is not None:
+            is_short = statement.most_rows <= MOST_ROWS + 1
+            return self.connection.select(sql, parameters) if is_short else self._through_cursor(sql, parameters)
+        if was_short(sql):
+            first = self.connection.select(f"{sql} LIMIT {MOST_ROWS + 1}", parameters)
+            if len(rows := first.rows()) <= MOST_ROWS:
                 return ResultSet(first.names, [rows])
-        elif statement.most_rows <= _BUFFERED_ROWS + 1:
-            return self.connection.read_whole(statement)
-        return self._through_cursor(statement.sql, statement.parameters)
+        result = self._through_cursor(sql, parameters)
+        return replace(result, batches=noting_length(sql, result.batches, len))
 
-    def read_json(self, source: Callable[[], RowSource | None]) -> Iterator[tuple[str, int]] | None:
-        plain = source()
-        queries = plain and json_queries(plain)
-        if not (plain and queries):
+    def read_json(self, select: SelectStatements, offset: int) -> Iterator[tuple[str, int]] | None:
+        if (queries := json_queries(select)) is None:
             return None
-        sql, most_rows = plain.rows.sql, plain.rows.most_rows
-        if most_rows is None or most_rows <= MOST_IN_BLOCK:
-            limited = sql if most_rows is not None else f"{sql} LIMIT {MOST_IN_BLOCK + 1}"
-            ((block, count),) = self.rows(queries.in_one_block(limited), *plain.rows.parameters)
-            if not count or (block and count <= MOST_IN_BLOCK):
+        plain, has_related = select.plain_rows(offset), bool(select.plan.related)
+        sql, most_rows = plain.sql, plain.most_rows
+        # With its related rows, even one parent can be of any size. So they come as one block, or another way.
+        is_likely_short = was_short(sql) is not False if has_related else was_short(sql)
+        if is_likely_short if most_rows is None else most_rows <= MOST_ROWS:
+            limited = sql if most_rows is not None else f"{sql} LIMIT {MOST_ROWS + 1}"
+            ((block, count),) = self.connection.select(queries.in_one_block(limited), plain.parameters).rows()
+            if not count or (block and count <= MOST_ROWS):
                 return iter([(block, count)] if count else [])
-        # With its related rows, even one parent can be of any size.
-        return None if plain.related else self._json_blocks(plain, queries)
+            note_length(sql, is_short=False)
+        if has_related:
+            return None
+        return noting_length(sql, self._json_blocks(plain, queries, select.is_whole_table), itemgetter(1))
 
-    def _json_blocks(self, source: RowSource, queries: JsonQueries) -> Iterator[tuple[str, int]]:
-        sql, parameters = source.rows.sql, source.rows.parameters
-        if source.is_whole_table and self.rows(queries.can_go_by_page()):
+    def _json_blocks(self, rows: Statement, queries: JsonQueries, is_whole_table: bool) -> Iterator[tuple[str, int]]:
+        if is_whole_table and self.rows(queries.can_go_by_page()):
             # One block at a time: compressed values can make a block a hundred times as long as the one before.
-            result = self._through_cursor(queries.page_by_page(), parameters, singly=True)
+            result = self._through_cursor(queries.page_by_page(), rows.parameters, singly=True)
         else:
-            result = self._through_cursor(queries.row_by_row(sql), parameters)
+            result = self._through_cursor(queries.row_by_row(rows.sql), rows.parameters)
         for batch in filter(None, result.batches):
             yield "\n".join([block for block, _ in batch]), sum([count for _, count in batch])
 
@@ -111,6 +120,30 @@ class PostgresSession(Session):
             raise ApiError(Problem.UNSUPPORTED, engine=self.dialect.name, what=what)
         return super().run_script(script)
 
+    def read_script(self, script: Script) -> Iterator[ResultSet]:
+        if was_short(script.text):
+            bindings, self.statement_number = script.bindings, 1 if len(script.pieces) == 1 else None
+            queries = [bindings.into(piece.text).sql if bindings else piece.text for piece in script.pieces]
+            if results := self._short_scripts.run(script.text, queries):
+                return iter(results)
+        return self._read_and_measure(script)
+
+    def _read_and_measure(self, script: Script) -> Iterator[ResultSet]:
+        """Runs a script a statement at a time, and notes whether one round trip would do for it."""
+        started, sizes = time.monotonic(), list[int]()
+
+        def measured(result: ResultSet) -> Iterator[Sequence[Row]]:
+            for batch in noting_length(script.text, result.batches, len):
+                sizes.append(bytes_in(batch))
+                yield batch
+
+        has_mark = any("?" in piece.keys for piece in script.pieces)
+        try:
+            yield from (replace(result, batches=measured(result)) for result in super().read_script(script))
+        finally:
+            if has_mark or sum(sizes) > _MOST_SHORT_BYTES or time.monotonic() - started > _MOST_SHORT_SECONDS:
+                note_length(script.text, is_short=False)
+
     def _run_piece(self, piece: Piece) -> Iterator[ResultSet]:
         run = partial(self._result_of, piece)
         yield from self._autocommit.run(piece, run) if self.connection.in_autocommit else [run()]
@@ -124,7 +157,7 @@ class PostgresSession(Session):
             result = self._through_cursor(piece.text, recast=is_query, has_mark="?" in piece.keys)
         else:
             result = self.connection.result(self.connection.execute(piece.text))
-        return replace(result, names=["" if name == "?column?" else name for name in result.names])
+        return replace(result, names=without_placeholders(result.names))
 
     def _through_cursor(
         self,
@@ -142,13 +175,16 @@ class PostgresSession(Session):
         """
         opens_transaction = not self.connection.is_set_up
         declaration = self._declaration(sql, has_mark=has_mark, is_query=recast or not has_mark)
-        cursor = self.connection.execute_in_transaction(f"{declaration}; FETCH 0 FROM {_CURSOR}", parameters, skip=1)
+        # The first rows come in the same round trip, unless they may need casts.
+        opening = f"{declaration}; FETCH {0 if recast else 1 if singly else FIRST_BATCH} FROM {_CURSOR}"
+        cursor = self.connection.execute_in_transaction(opening, parameters, skip=1)
         description = cursor.description or ()
-        if recast and (exact := self._exact_query(sql, description)):
-            anew = (f"CLOSE {_CURSOR}", self._declaration(exact, has_mark=has_mark, is_query=True))
+        if recast and any(casts := casts_for(description)):
+            anew = (f"CLOSE {_CURSOR}", self._declaration(exact_query(sql, casts), has_mark=has_mark, is_query=True))
             self.connection.run_soon(*anew, parameters=parameters)
+        first = None if recast else self.connection.fetch(cursor, FIRST_BATCH)
         names, types = [column[0] for column in description], [column[1] for column in description]
-        return ResultSet(names, self._fetch_cursor(_CURSOR, opens_transaction, singly), types)
+        return ResultSet(names, self._fetch_cursor(_CURSOR, first, opens_transaction, singly), types)
 
     def _declaration(self, sql: str, *, has_mark: bool, is_query: bool) -> str:
         declaration = f"DECLARE {_CURSOR} NO SCROLL CURSOR FOR {sql}"
@@ -163,25 +199,15 @@ class PostgresSession(Session):
     def _as_block(self, body: str) -> str:
         return f"DO {self.dialect.literal(body)}"
 
-    def _exact_query(self, sql: str, description: Sequence[Sequence[Any]]) -> str | None:
-        """Returns the query with casts on the columns that the driver can get wrong, or None if it has none."""
-        names = [f"c{position}" for position in range(len(description))]
-        columns = [self._exact_column(name, column) for name, column in zip(names, description, strict=True)]
-        return f"SELECT {', '.join(columns)} FROM ({sql}) AS q({', '.join(names)})" if columns != names else None
+    def _fetch_cursor(
+        self, name: str, first: Sequence[Row] | None = None, then_commit: bool = False, singly: bool = False
+    ) -> Iterator[Sequence[Row]]:
+        """Yields a server-side cursor's rows and closes it. `first` is its first batch, if that has been fetched."""
+        fetched = [] if first is None else [first]
 
-    def _exact_column(self, name: str, column: Sequence[Any]) -> str:
-        python_type, precision = column[1], column[4]
-        if python_type is datetime.datetime:
-            zoned = f"CAST({name} AS timestamptz) AT TIME ZONE 'UTC'"
-            has_zone = f"pg_typeof({name}) = CAST('timestamptz' AS regtype)"
-            in_utc = f"(CASE WHEN {has_zone} THEN {zoned} ELSE CAST({name} AS timestamp) END)"
-            return self.dialect.read(Column(name, Kind.TIMESTAMP), in_utc)
-        if python_type in (datetime.date, datetime.time):
-            return self.dialect.read(Column(name, Kind.DATE if python_type is datetime.date else Kind.TIME), name)
-        return f"CAST({name} AS numeric)" if python_type is float and precision == _MONEY_PRECISION else name
-
-    def _fetch_cursor(self, name: str, then_commit: bool = False, singly: bool = False) -> Iterator[Sequence[Row]]:
         def fetch(size: int) -> Sequence[Row]:
+            if fetched:
+                return fetched.pop()
             return self.connection.fetch(self.connection.execute(f"FETCH {size} FROM {name}", continues=True), size)
 
         yield from iter(partial(fetch, 1), []) if singly else self.connection.batches(fetch)

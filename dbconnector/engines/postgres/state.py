@@ -2,6 +2,7 @@
 
 A pooler may hand every transaction another server session, with whatever its last user left in it. So nothing is
 set up once for a connection: each transaction begins by clearing the session and making its own settings.
+Only a connection with the key `direct` keeps its settings from one read to the next.
 """
 
 import re
@@ -63,6 +64,10 @@ class SessionState:
         It clears the session first, as a transaction takes its isolation level from the session when it begins.
         """
         return f"BEGIN; {CLEAR_ALL if for_script else _CLEAR}; END; BEGIN; {self._set('LOCAL')}"
+
+    def for_session(self) -> str:
+        """Returns the SQL that clears a direct session, and makes settings that stay."""
+        return f"{_CLEAR}; {self._set('SESSION')}"
 
     def begin_script(self) -> str:
         """Returns the SQL that begins a transaction with settings that outlast a script's own commits.

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 from sqlglot import exp
 
-from dbconnector.builder.selects import SelectPlan
+from dbconnector.builder.selects import SelectPlan, SelectStatements
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.operations import Select
 from dbconnector.model.tables import JsonInput, Table
@@ -15,7 +15,8 @@ FROM = "FROM [dbo].[people]"
 
 
 def plan(table=PEOPLE, filter=(), **keys):
-    return SelectPlan(DIALECT, table, Select(table="t", filter=FilterParser().parse(filter), **keys), linker=None)
+    planned = SelectPlan(DIALECT, table, Select(table="t", **keys), linker=None)
+    return SelectStatements(planned, FilterParser().parse(filter), linker=None)
 
 
 def select(table=PEOPLE, offset=0, **keys):
