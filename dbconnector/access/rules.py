@@ -118,9 +118,14 @@ def require_grant(snapshot: Snapshot, caller: Caller, connection: Connection) ->
 def usable_connection(snapshot: Snapshot, caller: Caller, token: str) -> tuple[Connection, Scope | None]:
     """Returns a connection and the caller's scope on it. Raises if it is unknown, disabled or not granted."""
     connection = snapshot.existing_connection(token, Problem.CONN_TOKEN_NOT_FOUND)
+    return connection, require_use(snapshot, caller, connection)
+
+
+def require_use(snapshot: Snapshot, caller: Caller, connection: Connection) -> Scope | None:
+    """Returns the caller's scope as `require_grant` does. Also raises if the connection is disabled."""
     if not connection.enabled:
         raise ApiError(Problem.CONNECTION_DISABLED)
-    return connection, require_grant(snapshot, caller, connection)
+    return require_grant(snapshot, caller, connection)
 
 
 def usable_connections(snapshot: Snapshot, caller: Caller) -> list[tuple[Connection, Scope | None]]:

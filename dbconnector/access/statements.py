@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from dbconnector.access.caller import NOBODY, Caller
-from dbconnector.access.rules import require_grant, require_role
+from dbconnector.access.rules import require_grant, require_role, require_use
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.operations import RunStatement
 from dbconnector.store.records import Connection, SavedStatement
@@ -39,9 +39,7 @@ def runnable_statement(
         raise ApiError(Problem.MISSING_TOKEN)
     if connection is None:
         raise ApiError(Problem.CONN_TOKEN_NOT_FOUND)
-    if not connection.enabled:
-        raise ApiError(Problem.CONNECTION_DISABLED)
-    scope = require_grant(snapshot, caller, connection)
+    scope = require_use(snapshot, caller, connection)
     return connection, scope, granted_statement(snapshot, caller, connection, scope, name)
 
 

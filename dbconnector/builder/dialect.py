@@ -243,7 +243,9 @@ class Dialect:
 
     def check_argument(self, kind: Kind, value: Value) -> None:
         """Raises a ValueError for a value that the engine cannot hold."""
-        self._convert(Column("", kind), value)
+        # Every engine holds a 64-bit integer and a boolean.
+        if kind not in (Kind.INTEGER, Kind.BOOLEAN):
+            self._convert(Column("", kind), value)
 
     def argument_type(self, kind: Kind, value: Value) -> str | None:
         """Returns the type to cast an argument to, or None if it needs no cast."""

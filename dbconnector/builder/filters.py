@@ -53,7 +53,7 @@ class FilterResolver:
             if wanted != joiner:
                 joiner, members = wanted, [joined(joiner, members)]
             members.append(self._resolve_test(term.test, negated != term.is_negated))
-        return joined(joiner, members)
+        return members[0] if len(members) == 1 else joined(joiner, members)
 
     def _resolve_test(self, test: ColumnTest | Group, negated: bool) -> Node | None:
         if isinstance(test, Group):

@@ -37,14 +37,15 @@ def disk_full() -> ApiError:
     return ApiError(Problem.DISK_FULL, retry_after=30, cause="The temporary folder is full")
 
 
-@contextmanager
-def full_disk_as_error() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if is_disk_full(error):
+class full_disk_as_error:
+    """A context that turns a full disk into its ApiError. Every request enters it, and a class costs the least."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if error is not None and isinstance(error, Exception) and is_disk_full(error):
             raise disk_full() from None
-        raise
 
 
 @contextmanager

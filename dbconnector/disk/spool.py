@@ -18,7 +18,8 @@ class Spool:
         self.size = 0
         self._held: list[bytes] = []
         self._file: IO[bytes] | None = None
-        self.extend(chunks)
+        for chunk in chunks:
+            self.add(chunk)
 
     def extend(self, chunks: Iterable[bytes]) -> None:
         for chunk in chunks:

@@ -24,7 +24,8 @@ def in_batches(fetch: Fetch, at_end: Callable[[], None]) -> Iterator[Sequence[Ro
 
 def bytes_in(batch: Sequence[Row]) -> int:
     """Estimates a batch's size from its first, middle and last rows."""
-    return len(batch) and len(batch) * max(map(_width, (batch[0], batch[len(batch) // 2], batch[-1])[: len(batch)]))
+    count = len(batch)
+    return count and count * max(map(_width, (batch[0], batch[count // 2], batch[-1])[:count]))
 
 
 def _width(row: Row) -> int:

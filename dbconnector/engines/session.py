@@ -190,12 +190,13 @@ class Session(ABC):
         """Rolls back any open transaction. Returns whether the session can still be used."""
         if self.connection.is_broken or self.connection.has_unread_rows:
             return False
-        with suppress(ApiError):
-            if self.in_transaction:
+        try:
+            if self.connection.in_transaction:
                 self.rollback()
             self.connection.free_failed_statements()
-            return True
-        return False
+        except ApiError:
+            return False
+        return True
 
     def set_savepoint(self) -> None:
         self.rows(self.dialect.savepoint[0])
@@ -259,8 +260,7 @@ class Session(ABC):
         """Makes the connection fit for the next caller. Returns False if it cannot."""
         if not self.try_rollback() or self.rollback_was_incomplete:
             return False
-        with suppress(ApiError):
-            if self.is_dirty:
-                with self.connection.short_timeout():
-                    self.is_dirty = not self.connection.reset()
+        if self.is_dirty:
+            with suppress(ApiError), self.connection.short_timeout():
+                self.is_dirty = not self.connection.reset()
         return not self.is_dirty

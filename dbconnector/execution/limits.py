@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dbconnector.model.filters import Filter, Group, Like
-from dbconnector.model.operations import Batch, Load, Operation, Query, Relation
+from dbconnector.model.operations import Operation, Relation
 from dbconnector.settings import Limits
 
 _NAME_LISTS = ("fields", "sort", "group_by", "keys", "returning", "ignore", "null")
@@ -12,17 +12,20 @@ _NAME_PAIRS = ("aggregate", "output", "columns", "on", "through_on")
 
 
 def check_limits(limits: Limits, operation: Operation) -> None:
-    keys = vars(operation) | vars(operation.options) if isinstance(operation, Load) else vars(operation)
+    """Checks each of the operation's fields that has a limit. Fields of one name have the same one in every kind."""
+    keys = vars(operation)
     if "filter" in keys:
         check_relations(limits, keys["filter"], keys.get("related", ()))
-    _check_names(limits, keys)
-    for name, value in (keys.get("args") or keys.get("arguments") or {}).items():
-        if isinstance(value, list):
-            limits.enforce("max_list_values", len(value), "A list in args" if "args" in keys else f"The list '{name}'")
-    if isinstance(operation, Query):
-        limits.enforce("max_statement_bytes", len(operation.statement.encode()), "The statement")
-    if isinstance(operation, Batch):
-        limits.enforce("max_operations", len(operation.operations), "The number of operations")
+    _check_names(limits, keys | vars(keys["options"]) if "options" in keys else keys)
+    if "args" in keys or "arguments" in keys:
+        for name, value in keys["args" if "args" in keys else "arguments"].items():
+            if type(value) is list:
+                what = "A list in args" if "args" in keys else f"The list '{name}'"
+                limits.enforce("max_list_values", len(value), what)
+    if "statement" in keys:
+        limits.enforce("max_statement_bytes", len(keys["statement"].encode()), "The statement")
+    if "operations" in keys:
+        limits.enforce("max_operations", len(keys["operations"]), "The number of operations")
 
 
 def check_relations(limits: Limits, filter: Filter, related: Sequence[Relation] = ()) -> None:

@@ -18,14 +18,16 @@ from dbconnector.model.results import Result
 def prepare(request: Request, operation: Operation) -> Prepared | Result:
     """Does all that needs no database, and returns the rest of the work, or the result if nothing is left."""
     match operation:
+        case kinds.Select():
+            return Prepared(partial(reading.select, request, operation), operation.writes)
+        case kinds.RunStatement() | kinds.TryStatement():
+            return saved.prepare(request, operation)
         case kinds.Batch():
             known = batches.check_steps(request, operation)
             return Prepared(partial(batches.run_batch, request, operation, known, _perform), operation.writes)
         case kinds.Query():
             script = scripts.script_of(request, operation)
             return Prepared(partial(scripts.run_script, request, script), writes=not script.is_plain_read)
-        case kinds.RunStatement() | kinds.TryStatement():
-            return saved.prepare(request, operation)
         case kinds.Load():
             assert operation.file and operation.bounds
             source = open_source(operation.file, operation.options, operation.bounds)

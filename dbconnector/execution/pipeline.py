@@ -6,7 +6,7 @@ from typing import Any
 
 from dbconnector.access.caller import Caller
 from dbconnector.access.directory import Directory
-from dbconnector.access.rules import recheck_caller, require_in_scope, require_role, usable_connection
+from dbconnector.access.rules import recheck_caller, require_in_scope, require_role, require_use
 from dbconnector.access.statements import runnable_statement
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution import runner
@@ -133,9 +133,9 @@ class Pipeline:
     ) -> dict[str, Any]:
         """Returns the fields of a `Request` that come from the store."""
         if name is None:
-            if named := snapshot.connection_by_token(token):
-                stats.connection = named.name
-            (connection, scope), statement = usable_connection(snapshot, caller, token), None
+            connection = snapshot.existing_connection(token, Problem.CONN_TOKEN_NOT_FOUND)
+            stats.connection = connection.name
+            scope, statement = require_use(snapshot, caller, connection), None
         else:
             connection, scope, statement = runnable_statement(snapshot, caller, token, name)
             stats.connection, stats.statement = connection.name, statement.name

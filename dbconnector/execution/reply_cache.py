@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 from cachetools import TLRUCache
@@ -51,7 +51,8 @@ class ReplyCache:
                 self._running[key] = Future(), time.monotonic()
         if entry is None:
             entry = _awaited(request, *running) if running else self._fill(key, seconds, run)
-        return Result(body=replace(entry.body, age=int(time.monotonic() - entry.began)))
+        body, age = entry.body, int(time.monotonic() - entry.began)
+        return Result(body=Body(body.chunks, body.size, digest=body.digest, age=age))
 
     def sweep(self) -> None:
         with self._lock:

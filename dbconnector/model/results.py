@@ -35,8 +35,10 @@ class ResultSet:
 
     def converted(self, converters: Sequence[Converter | None]) -> "ResultSet":
         """Returns the rows with each column's converter, where it has one, applied to every value but NULL."""
+        if not any(converters):
+            return self
         needed = [(position, converter) for position, converter in enumerate(converters) if converter]
-        return ResultSet(self.names, _converted(self.batches, needed), self.types) if needed else self
+        return ResultSet(self.names, _converted(self.batches, needed), self.types)
 
 
 NO_ROWS = ResultSet((), ())

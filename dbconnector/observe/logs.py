@@ -4,7 +4,6 @@ import logging
 import sys
 import time
 import traceback
-from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -60,10 +59,12 @@ def log_request(event: Event, log_format: str) -> None:
     }
     optional = {"key": event.key, "subject": event.subject, "tool": event.tool, "statement": event.stats.statement}
     fields |= {name: value for name, value in optional.items() if value}
-    # The log may go to a file on a disk that is full.
-    with suppress(OSError):
+    try:
         sys.stdout.write(_line(log_format, fields) + "\n")
         sys.stdout.flush()
+    except OSError:
+        # The log may go to a file on a disk that is full.
+        pass
 
 
 def describe_crash(error: BaseException) -> str:

@@ -131,6 +131,8 @@ def read_structure(value: object) -> Any:
 
 
 def read_object(value: object) -> dict[str, Any]:
+    if type(value) is dict:
+        return value
     read = read_structure(value)
     if isinstance(read, dict) or read in ([], None):
         return read or {}

@@ -46,10 +46,12 @@ class Binding:
                 empty = "NULL" if self.value is None else "'{}'"
                 return f"CAST({empty} AS {dialect.argument_type(self.kind, None) or 'text'}[])"
             return f"ARRAY[{', '.join(write(self.kind, each) for each in values)}]"
+        if values is not self.value:
+            return write(self.kind, values[0])
         if not values:
             # An empty list is an empty subquery. With NULL in its place, NOT IN would give no rows.
             return f"SELECT {write(self.kind, None)} WHERE 1 = 0"
-        if is_translated or not isinstance(self.value, tuple):
+        if is_translated:
             return ", ".join(write(self.kind, each) for each in values)
         return dialect.argument_list(self.kind, values, partial(write, self.kind))
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from operator import attrgetter
 
 from dbconnector.builder.syntax import Syntax
 from dbconnector.errors import ApiError, Problem
@@ -40,6 +41,7 @@ _HARMLESS = word_set(
     "TO_CHAR TRIM UPPER YEAR FIRST_VALUE INSTR LAST_VALUE LOCATE NTILE REGEXP_REPLACE SIGN STRPOS TRUNC"
 )
 _CACHED_LENGTH = 4000
+_IS_PLAIN_READ, _KEYS = attrgetter("is_plain_read"), attrgetter("keys")
 
 
 @dataclass(frozen=True)
@@ -79,18 +81,21 @@ class Script:
     # A saved statement's values.
     bindings: Bindings | None = None
 
-    @cached_property
+    def with_bindings(self, bindings: Bindings) -> "Script":
+        return Script(self.text, self.pieces, self.runs_as_batch, self.batches, self.variables, bindings)
+
+    @property
     def is_plain_read(self) -> bool:
         """Returns whether the script only reads, so that it can be retried and leaves nothing on its connection."""
-        return all(piece.is_plain_read for piece in self.pieces)
+        return all(map(_IS_PLAIN_READ, self.pieces))
 
     @cached_property
     def may_write(self) -> bool:
         return any(not _WRITES.isdisjoint(piece.keys) for piece in self.pieces)
 
-    @cached_property
+    @property
     def may_change_tables(self) -> bool:
-        return any(not _DEFINITIONS.isdisjoint(piece.keys) for piece in self.pieces)
+        return not all(map(_DEFINITIONS.isdisjoint, map(_KEYS, self.pieces)))
 
     @property
     def ends_in_transaction(self) -> bool:

@@ -4,15 +4,12 @@ import re
 from collections.abc import Callable
 from typing import Any, cast
 
-from flask import request
-
 from dbconnector.errors import ApiError, Problem
 from dbconnector.schemas.json_parsing import parse_json
 from dbconnector.settings import Limits
 from dbconnector.web.exchange import current
 from dbconnector.web.forms import read_form, read_multipart
 from dbconnector.web.requests import BoundedRequest
-from dbconnector.web.services import services
 from dbconnector.wire.reading import decode_document, decode_text
 
 Parser = Callable[[str, Limits], Any]
@@ -30,8 +27,10 @@ def read_body(limit: str = "max_body_bytes", *, repeats: bool = False, parse: Pa
 
 def read_query_string() -> dict[str, Any]:
     """Returns the query string, parsed as a form in which a repeated key makes a list."""
+    exchange = current()
     try:
-        return read_form(decode_text(request.query_string), services().settings, repeats=True)
+        sent = exchange.request.query_string
+        return read_form(decode_text(sent), exchange.services.settings, repeats=True) if sent else {}
     except ValueError as error:
         raise ApiError(Problem.MALFORMED_REQUEST, reason=f"in the query string, {error}") from None
 
@@ -41,6 +40,8 @@ def parse_body(
 ) -> dict[str, Any]:
     """Parses a multipart form, a URL-encoded form or a JSON object, even one that was encoded as JSON twice."""
     try:
+        if raw[:2] == b'{"':
+            return parse(decode_text(raw), settings)  # type: ignore[no-any-return]
         if raw.startswith(b"--") and content_type.lower().startswith("multipart/"):
             return read_multipart(raw, content_type, settings, repeats=repeats)
         text = decode_document(raw)

@@ -22,7 +22,7 @@ def compress(response: Response, size: int | None, accept_encoding: str) -> None
     headers = response.headers
     if not headers.get("Content-Type", "").startswith(_TEXT_TYPES) or "Content-Encoding" in headers:
         return
-    response.vary.add("Accept-Encoding")
+    headers["Vary"] = ", ".join([*headers.getlist("Vary"), "Accept-Encoding"])
     if not _accepts_gzip(accept_encoding):
         return
     # A strong tag stands for exact bytes. A weak one still matches in If-None-Match, with or without gzip.

@@ -1,13 +1,14 @@
 """What is known of the HTTP request that is being served.
 
-Each look at one of Flask's context proxies costs several calls. So all of it stands in one object, `g.exchange`.
+Each look at one of Flask's context proxies costs several calls. So all of it is one object in a context variable.
 """
 
 from collections.abc import Callable
+from contextvars import ContextVar, Token
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from flask import Request, g
+from flask import Request
 
 from dbconnector.access.caller import Caller
 from dbconnector.observe.event import Event
@@ -30,6 +31,8 @@ class Exchange:
     is_answered: bool = False
     # Set once the credential has been checked.
     caller: Caller = field(init=False)
+    # Puts `SERVING` back as it was.
+    token: "Token[Exchange]" = field(init=False)
 
     def close(self) -> None:
         while self.cleanups:
@@ -40,5 +43,6 @@ class Exchange:
                 raise
 
 
-def current() -> Exchange:
-    return g.exchange  # type: ignore[no-any-return]
+# The hooks set it for as long as Flask's request context lasts.
+SERVING: ContextVar[Exchange] = ContextVar("exchange")
+current = SERVING.get

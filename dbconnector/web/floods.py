@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from flask import Flask, g, request
+from flask import Flask, request
 from flask_limiter import Limiter
 from limits import RateLimitItem, parse
 
-from dbconnector.access.addresses import network_of
+from dbconnector.access.addresses import caller_address, network_of
 from dbconnector.access.counters import SharedStorage, WorkerStorage
 from dbconnector.access.logins import rate_limit_error
 from dbconnector.settings import Settings
@@ -46,10 +46,11 @@ class Floods:
 
     def __init__(self, app: Flask, settings: Settings) -> None:
         storage = WorkerStorage if settings.rate_limit_storage == "memory://" else SharedStorage
+        proxies = settings.trusted_proxies
         self.limiter = _Limiter(
             app,
             # The default key, used only by a limit on a view that was added to the app.
-            lambda: g.exchange.event.address,
+            lambda: caller_address(request.remote_addr or "", request.headers.get("X-Forwarded-For", ""), proxies),
             storage_uri=f"{storage.STORAGE_SCHEME[0]}://",
             storage_options={"redis_url": settings.rate_limit_storage},
         )

@@ -60,7 +60,7 @@ def authenticate(role: Role) -> Caller:
 
 def caller_or_nobody() -> Caller:
     """Returns the caller, or an anonymous one if no credential was sent. A credential that is sent must be valid."""
-    if request.headers.get("Authorization"):
+    if current().request.environ.get("HTTP_AUTHORIZATION"):
         return authenticate(Role.READ)
     services().floods.count_anonymous(current().event.address)
     g.caller = current().caller = caller = Caller(NOBODY, current().event.address)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from flask import Flask, Response, current_app, g, request
+from flask import Flask, Response, current_app, request
 from werkzeug.exceptions import HTTPException
 from werkzeug.routing import Map
 
@@ -17,7 +17,7 @@ from dbconnector.errors import ApiError
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import describe_crash
 from dbconnector.web import compression
-from dbconnector.web.exchange import Exchange, current
+from dbconnector.web.exchange import SERVING, Exchange, current
 from dbconnector.web.requests import BoundedRequest
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
@@ -44,8 +44,8 @@ def _begin(app: Flask) -> None:
     given_id, trace_id = environ.get("HTTP_X_REQUEST_ID", ""), environ.get("HTTP_X_AMZN_TRACE_ID", "")
     forwarded_for = environ.get("HTTP_X_FORWARDED_FOR", "")
     event = Event(
-        request_id=given_id if _REQUEST_ID.fullmatch(given_id) else f"{random.getrandbits(96):024x}",
-        trace_id=trace_id if _TRACE_ID.fullmatch(trace_id) else None,
+        request_id=given_id if given_id and _REQUEST_ID.fullmatch(given_id) else f"{random.getrandbits(96):024x}",
+        trace_id=trace_id if trace_id and _TRACE_ID.fullmatch(trace_id) else None,
         method=environ["REQUEST_METHOD"][:10].upper(),
         address=caller_address(environ.get("REMOTE_ADDR") or "", forwarded_for, shared.settings.trusted_proxies),
         route=own.url_rule.rule if own.url_rule else None,
@@ -54,7 +54,8 @@ def _begin(app: Flask) -> None:
         partial(own.discard_unread_body, shared.settings.max_body_bytes),
         partial(shared.report, event),
     ]
-    g.exchange = Exchange(own, shared, event, event.started + shared.settings.request_seconds, cleanups)
+    exchange = Exchange(own, shared, event, event.started + shared.settings.request_seconds, cleanups)
+    exchange.token = SERVING.set(exchange)
 
 
 def _finish(response: Response) -> Response:
@@ -90,9 +91,11 @@ def _compress_unless_secret(exchange: Exchange, response: Response) -> None:
 
 
 def _clean_up(_error: BaseException | None) -> None:
-    """Runs the cleanups if a failing hook kept `_finish` from handing them to the response."""
-    if (exchange := g.get("exchange")) and not exchange.is_answered:
-        exchange.close()
+    """Ends the exchange. Runs its cleanups if a failing hook kept `_finish` from handing them to the response."""
+    if exchange := SERVING.get(None):
+        SERVING.reset(exchange.token)
+        if not exchange.is_answered:
+            exchange.close()
 
 
 class _WatchedBody:

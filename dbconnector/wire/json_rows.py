@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 from types import NoneType
 from typing import Any
 
@@ -24,10 +25,12 @@ TEXT_TYPES = {str, TemporalText, DateText, TimeText}
 
 
 def json_document(value: Any) -> Iterator[bytes]:
-    """Yields the JSON of a result's document, or of a part of it."""
-    if isinstance(value, Rows):
-        yield from _array(value)
-    elif isinstance(value, dict | list) and value and not _is_plain(value):
+    """Returns the JSON of a result's document, or of a part of it, in chunks that are made as they are read."""
+    return _array(value) if isinstance(value, Rows) else _members(value)
+
+
+def _members(value: Any) -> Iterator[bytes]:
+    if isinstance(value, dict | list) and value and not _is_plain(value):
         is_object = isinstance(value, dict)
         for position, member in enumerate(value):
             opening = b"," if position else b"{" if is_object else b"["
@@ -42,7 +45,7 @@ def json_lines(rows: Rows, ending: bytes = b"\n") -> Iterator[bytes]:
     """Yields the rows as objects, each followed by `ending`, which is one byte."""
     if isinstance(rows, JsonRows):
         return (chunk.replace(b"\n", ending) for chunk in rows.chunks)
-    return (json_objects(rows.names, batch, ending) for batch in rows.batches)
+    return map(partial(json_objects, rows.names, ending=ending), rows.batches)
 
 
 def _array(rows: Rows) -> Iterator[bytes]:

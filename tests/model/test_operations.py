@@ -6,28 +6,25 @@ from dbconnector.api.operations.schemas import SCHEMAS
 from dbconnector.model.operations import Operation
 
 
-def shape(verb="select", **keys):
-    return SCHEMAS[verb].read({"token": "-", "table": "t", **keys}).shape
+def shape(**keys):
+    return SCHEMAS["select"].read({"token": "-", "table": "t", **keys}).shape
 
 
-def with_values(number, text):
-    has = {"table": "u", "filter": {"n": number}}
-    filter = [{"a": number, "!b:contains": text}, {"$or": [{"c": [number] * number}, {"$has": has}]}, {"d": f"{text}%"}]
-    return {"filter": filter, "sort": "a", "page": number, "with": {"u": {"filter": {"e:lt": number}}}}
-
-
-def test_operations_that_differ_in_their_values_alone_have_one_shape():
-    assert len({shape(**with_values(1, "x")), shape(**with_values(2, "y"))}) == 1
-    assert len({shape("update", filter={"a": each}, values={"b": each}) for each in (1, "x", None)}) == 1
+def test_selects_that_differ_in_their_filter_and_page_alone_have_one_shape():
+    assert shape(filter={"a": 1}, sort="a", page=1) == shape(filter={"b": "x%"}, sort="a", page=2)
+    assert shape(cursor=True) == shape(cursor="next")
 
 
 def test_any_other_difference_gives_another_shape():
-    keys = ("a", "!a", "^a", "b", "a:eq", "a:gt", "a:gte", "a:contains", "a:startsWith")
-    others = [{"filter": {"a": "x%"}}, {"fields": "a"}, {"sort": "a"}, {"sort": "a", "limit": 5}, {"with": "u"}, {}]
-    others += [{"with": {"u": {"on": {"a": "b"}}}}, {"cursor": True}, {"cursor": "next"}, {"table": "u"}]
-    shapes = [shape(**each) for each in (*others, *({"filter": {key: "x"}} for key in keys))]
-    shapes += [shape("update", filter={"a": 1}, values={column: 1}) for column in "ab"]
+    others = [{"fields": "a"}, {"sort": "a"}, {"sort": "a", "limit": 5}, {"with": "u"}, {}, {"cursor": True}]
+    others += [{"with": {"u": {"on": {"a": "b"}}}}, {"table": "u"}, {"distinct": True}, {"groupBy": "a"}]
+    others += [{"with": {"u": {"filter": {"a": each}}}} for each in (1, True, "1", 2, None, [1], "1%")]
+    shapes = [shape(**each) for each in others]
     assert len(set(shapes)) == len(shapes)
+
+
+def test_a_long_select_has_no_shape_to_keep():
+    assert shape(**{"with": {"u": {"filter": {"a": list(range(5000))}}}}) is None
 
 
 def test_an_operation_that_does_not_say_what_it_needs_cannot_be_made():

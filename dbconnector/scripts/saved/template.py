@@ -41,6 +41,7 @@ class Template:
         self._tokens = tokenize(self._text, dialect.syntax)
         sites = list(sites_of(self._text, self._tokens)) if self._has_variables else [Site.ANY] * len(self._tokens)
         self._slots = find_slots(self._text, self._tokens, parameters, dialect, sites)
+        self._name_slots = [slot for slot in self._slots if slot.use is Use.NAME]
         self._script_with = lru_cache(_CACHED_SCRIPTS)(self._read)
         # Slots that are alike share a marker, as a GROUP BY must see the very expression that is selected.
         self._markers: dict[Hashable, tuple[str, Slot]] = {}
@@ -59,7 +60,7 @@ class Template:
     def script(self, arguments: Mapping[str, Argument]) -> Script:
         """Returns the script with its bindings. Raises an ApiError for an argument that the dialect cannot hold."""
         bindings = {marker: self._binding(slot, arguments) for marker, slot in self._markers.values()}
-        return replace(self._script_with(self._names(arguments)), bindings=Bindings(self._dialect, bindings))
+        return self._script_with(self._names(arguments)).with_bindings(Bindings(self._dialect, bindings))
 
     def advice_on(self, message: str, arguments: Mapping[str, Argument]) -> str:
         """Returns advice to append to the database's message, if that is about a choice taken for a column."""
@@ -126,7 +127,7 @@ class Template:
     def _names(self, arguments: Mapping[str, Argument]) -> tuple[str, ...]:
         """Returns the SQL for each slot that takes a name, in order."""
         names = []
-        for slot in (each for each in self._slots if each.use is Use.NAME):
+        for slot in self._name_slots:
             with blaming(slot.parameters[0].name):
                 names.append(self._name(slot, arguments))
         return tuple(names)
