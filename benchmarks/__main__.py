@@ -38,8 +38,7 @@ def main(parts: tuple[str, ...], rounds: int, seconds: int) -> None:
             family.create(server)
             page.create_function(server)
         if works:
-            with contenders.dbconnector(server.config()) as ours, contenders.postgrest(server) as theirs:
-                side_by_side.compare(server, ours, theirs, works, rounds, seconds)
+            side_by_side.compare(server, works, rounds, seconds)
         if "page" in chosen:
             with contenders.dbconnector(server.config()) as ours:
                 page.saved_against_raw(ours, rounds, seconds)

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import product, starmap
 from typing import Any
 
 from benchmarks import items
@@ -86,26 +87,28 @@ def insert_memory(databases: list[Database]) -> None:
 
 
 def upsert_against_insert(databases: list[Database], rounds: int) -> None:
-    def row(db: Database) -> list[str]:
+    def row(db: Database, key_type: str) -> list[str]:
+        columns = items.COLUMNS | {"id": f"{key_type} PRIMARY KEY"}
+        rows = [[each[0] if key_type == "int" else f"P{each[0]:09}", *each[1:]] for each in items.rows(_INSERTED)]
+        older = [[each[0], "Old name", *each[2:]] for each in rows[::2]]
+
         def seconds(verb: str, stored: list[list[object]]) -> float:
-            table = db.table(items.COLUMNS, stored)
+            table = db.table(columns, stored)
             body = to_body({"token": db.token, "table": table, "fields": _FIELDS, "values": rows})
             spent = timed(lambda: ok(db.client.post(f"/v1/{verb}/{db.engine}", data=body, timeout=600)))
-            if db.run("select", table=table, filter={"name": "Name%"}, aggregate={"n": "count(*)"}) != [
-                {"n": _INSERTED}
-            ]:
+            (written,) = db.run("select", table=table, filter={"name": "Name%"}, aggregate={"n": "count(*)"})
+            if written["n"] != _INSERTED:
                 raise SystemExit(f"{db.label} has not written {_INSERTED} rows")
             db.query(f"DROP TABLE {table}")
             return spent
 
         pairs = [(seconds("insert", []), seconds("upsert", older)) for _ in range(rounds)]
         medians = (f"{statistics.median(each):.1f}" for each in zip(*pairs, strict=True))
-        return [db.label, *medians, median_and_spread([upsert / insert for insert, upsert in pairs])]
+        return [db.label, key_type, *medians, median_and_spread([upsert / insert for insert, upsert in pairs])]
 
-    rows = items.rows(_INSERTED)
-    older = [[each[0], "Old name", *each[2:]] for each in rows[::2]]
-    heads = ["Engine", "Insert, s", "Upsert, s", "Times as long"]
-    print_table("100,000 rows, of which half are new.", heads, map(row, with_progress("Upserts", databases)))
+    heads = ["Engine", "Key", "Insert, s", "Upsert, s", "Times as long"]
+    cases = with_progress("Upserts", list(product(databases, ("int", "varchar(10)"))))
+    print_table("100,000 rows, of which half are new.", heads, starmap(row, cases))
 
 
 def nested_memory(databases: list[Database]) -> None:

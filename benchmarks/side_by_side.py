@@ -7,14 +7,14 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 import requests
 
-from benchmarks import family, items, page
+from benchmarks import contenders, family, items, page
 from benchmarks.contenders import Ours, Theirs
 from benchmarks.measuring import cpu_seconds, median_and_spread, print_table, timed, with_progress
 from benchmarks.wrk import CONNECTIONS, Call, Load, run_wrk
@@ -25,6 +25,8 @@ from tests.support.servers import Postgres
 HIGHEST_KEY = items.ROWS - 500
 # Sixteen at once would have PostgREST hold sixteen whole replies in memory.
 _EXPORTS_AT_ONCE = 2
+# The key `direct` changes nothing for the other works.
+_ALSO_DIRECT = ("1", "100", "500", "related")
 _WITH = {"owner": {"table": "owners"}, "permits": {"sort": "seen DESC", "limit": 5}}
 _EMBEDDING = "select=*,owner:owners(*),permits(*)&permits.order=seen.desc&permits.limit=5"
 
@@ -60,7 +62,7 @@ def works(ours: Ours) -> dict[str, Work]:
     }
     return {
         "1": Work("One row by key", *one_row),
-        "crowd": Work("The same, with 256 connections", *one_row, connections=256),
+        "crowd": Work("One row by key, with 256 connections", *one_row, connections=256),
         **pages,
         "related": Work(
             "100 rows, each with an owner and its latest 5 of 20 children",
@@ -80,12 +82,21 @@ def works(ours: Ours) -> dict[str, Work]:
     }
 
 
-def compare(server: Postgres, ours: Ours, theirs: Theirs, chosen: list[str], rounds: int, seconds: int) -> None:
+def compare(server: Postgres, chosen: list[str], rounds: int, seconds: int) -> None:
     heads = ["Work", "Share, median (range)", "Requests a second", "p50, ms", "p99, ms"]
     heads += ["CPU ms a request: service", "CPU ms: database"]
-    title = f"Against {theirs.version}. Each pair is DBConnector / PostgREST. {rounds} rounds of {seconds} s."
-    every = works(ours)
-    print_table(title, heads, (_compare(server, ours, theirs, every[name], rounds, seconds) for name in chosen))
+    with (
+        contenders.dbconnector(server.config()) as plain,
+        contenders.dbconnector(server.config() | {"direct": True}) as direct,
+        contenders.postgrest(server) as theirs,
+    ):
+        plain_works, direct_works, cases = works(plain), works(direct), []
+        for name in chosen:
+            cases.append((plain, plain_works[name]))
+            if name in _ALSO_DIRECT:
+                cases.append((direct, replace(direct_works[name], name="The same, with `direct`")))
+        title = f"Against {theirs.version}. Each pair is DBConnector / PostgREST. {rounds} rounds of {seconds} s."
+        print_table(title, heads, (_compare(server, ours, theirs, work, rounds, seconds) for ours, work in cases))
 
 
 def _compare(server: Postgres, ours: Ours, theirs: Theirs, work: Work, rounds: int, seconds: int) -> list[str]:

@@ -368,9 +368,12 @@ class Dialect:
         return key.kind is Kind.INTEGER
 
     def rows_as_table(
-        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder
+        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder, keys: int
     ) -> str | None:
-        """Returns the rows as a derived table whose columns have these names, or None if they cannot be sent so."""
+        """Returns the rows as a derived table whose columns have these names, or None if they cannot be sent so.
+
+        The first `keys` columns are those to join by.
+        """
         rows = self.rows_from_json(table, columns, chunk, binder)
         return rows and f"({rows}) AS dbc_given({', '.join(names)})"
 

@@ -10,7 +10,7 @@ from dbconnector.builder.dialect import NUMBER, Binder, Chunk
 from dbconnector.builder.outputs import grouped_output, select_list
 from dbconnector.builder.statement import Statement
 from dbconnector.builder.writes import WritePlan
-from dbconnector.model.columns import Column, Kind
+from dbconnector.model.columns import Column
 from dbconnector.model.predicates import Condition, Node, joined
 from dbconnector.model.values import Value
 
@@ -48,11 +48,9 @@ class UpsertPlan:
         dialect, binder = self._dialect, Binder(self._dialect)
         if (given := self._given(self.keys, rows, binder)) is None:
             return None
-        groups = [grouped_output(dialect, key) for key in self.keys]
         listed = "COUNT(*) AS dbc_count, MIN(dbc_given_n) AS dbc_first, MAX(dbc_given_n) AS dbc_last"
         source = f"{given} {dialect.join_in_order} {self._plan.target} ON {self._has_given_key()}"
-        rest = f"{self._plan.where(None, binder)} GROUP BY {', '.join(group.order for group in groups)}"
-        sql = f"SELECT {listed}, {select_list(dialect, groups)} FROM {source}{rest}{dialect.for_update}"
+        sql = self._by_key(listed, source + self._plan.where(None, binder)) + dialect.for_update
         return Statement(sql, binder.parameters, len(rows))
 
     def update_by_join(self, others: Sequence[Column], rows: KeyedRows) -> Statement | None:
@@ -71,7 +69,7 @@ class UpsertPlan:
             return None
         chunk: Chunk = [[*range(len(rows))], *([row[at] for row in rows] for at in range(len(columns)))]
         names = [f"dbc_given_{at}" for at in ("n", *range(len(columns)))]
-        return self._dialect.rows_as_table(self._table, [NUMBER, *columns], chunk, names, binder)
+        return self._dialect.rows_as_table(self._table, [NUMBER, *columns], chunk, names, binder, 1 + len(self.keys))
 
     def _has_given_key(self) -> str:
         # The table's column stands on the left, where SQLite takes the collation from.
@@ -85,11 +83,9 @@ class UpsertPlan:
 
     def count_by_key(self, rows: KeyedRows) -> Statement:
         """Returns a select with a row for each stored key that matches: how many rows have it, and then the key."""
-        dialect, binder = self._dialect, Binder(self._dialect)
-        groups = [grouped_output(dialect, key) for key in self.keys]
-        listed, grouped = select_list(dialect, groups), ", ".join(group.order for group in groups)
-        sql = f"SELECT COUNT(*) AS dbc_count, {listed} FROM {self._plan.target}{self._where(rows, binder)}"
-        return Statement(f"{sql} GROUP BY {grouped}", binder.parameters, len(rows))
+        binder = Binder(self._dialect)
+        sql = self._by_key("COUNT(*) AS dbc_count", self._plan.target + self._where(rows, binder))
+        return Statement(sql, binder.parameters, len(rows))
 
     def count_matches(self, rows: KeyedRows) -> Statement:
         """Returns a select of one row, which holds for each given key the number of rows that have it."""
@@ -101,8 +97,8 @@ class UpsertPlan:
     def update_each(self, others: Sequence[Column], rows: KeyedRows) -> Statement:
         """Returns what `update_by_join` does, written with CASE, which every engine has."""
         dialect, binder = self._dialect, Binder(self._dialect)
-        # Each column repeats the keys' tests. In a full list, those of integers are written once, without parameters.
-        is_inlined = len(rows) == _ROWS_IN_LIST and all(key.kind is Kind.INTEGER for key in self.keys)
+        # Each column repeats the keys' tests. In a full list, those of plain keys are written once, unbound.
+        is_inlined = len(rows) == _ROWS_IN_LIST and all(map(dialect.can_join_by, self.keys))
         tests = [is_inlined and self._has_key(row, Binder(dialect, inline=True)) for row in rows]
         assignments = []
         for position, column in enumerate(others, len(self.keys)):
@@ -119,6 +115,12 @@ class UpsertPlan:
         binder, listed = Binder(self._dialect), select_list(self._dialect, self._plan.outputs)
         sql = f"SELECT {listed} FROM {self._plan.target}{self._where(rows, binder)}"
         return Statement(sql, binder.parameters, len(rows))
+
+    def _by_key(self, totals: str, source: str) -> str:
+        """Returns a select of these totals and then the key, for each stored key in the source."""
+        groups = [grouped_output(self._dialect, key) for key in self.keys]
+        grouped = ", ".join(group.order for group in groups)
+        return f"SELECT {totals}, {select_list(self._dialect, groups)} FROM {source} GROUP BY {grouped}"
 
     def _where(self, rows: KeyedRows, binder: Binder) -> str:
         return self._plan.where(self._any_of(self.keys, rows), binder)

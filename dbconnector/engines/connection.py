@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -12,7 +12,7 @@ from typing import Any, ClassVar, TypeVar
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.database_error import DatabaseError
-from dbconnector.engines.driver_thread import DriverThread
+from dbconnector.engines.driver_thread import DriverThread, Pending
 from dbconnector.engines.drivers import OdbcDriver
 from dbconnector.engines.fetching import Fetch, in_batches
 from dbconnector.errors import ApiError, Problem
@@ -121,9 +121,11 @@ class DriverConnection(ABC):
     def result(self, cursor: Any) -> ResultSet:
         """Returns the cursor's current result, whose rows are fetched as they are read."""
         description = cursor.description
-        if description is None:
-            return NO_ROWS
-        batches = self.batches(partial(self.fetch, cursor))
+        return (
+            NO_ROWS if description is None else self._described(description, self.batches(partial(self.fetch, cursor)))
+        )
+
+    def _described(self, description: Sequence[Sequence[Any]], batches: Iterable[Sequence[Row]]) -> ResultSet:
         names, types = [column[0] for column in description], [column[1] for column in description]
         return ResultSet(names, batches, types).converted(self._converters(description))
 
@@ -165,6 +167,9 @@ class DriverConnection(ABC):
             # The result is ignored: a cancelled statement can end as if all were well.
             pending.ends_within(_CANCEL_GRACE)
             raise error
+        return self._result_of(pending)
+
+    def _result_of(self, pending: Pending[T]) -> T:
         try:
             return pending.result()
         except self.driver_errors as error:

@@ -22,6 +22,12 @@ def in_batches(fetch: Fetch, at_end: Callable[[], None]) -> Iterator[Sequence[Ro
     yield batch
 
 
+def resuming(first: Sequence[Row], fetch: Fetch) -> Fetch:
+    """Returns a fetch that begins with the first batch, which has been fetched already."""
+    fetched = [first]
+    return lambda size: fetched.pop() if fetched else fetch(size)
+
+
 def bytes_in(batch: Sequence[Row]) -> int:
     """Estimates a batch's size from its first, middle and last rows."""
     count = len(batch)

@@ -159,11 +159,6 @@ class OdbcConnection(DriverConnection):
         state, native = str(error.args[0]), _NATIVE_NUMBER.search(str(error.args[-1]))
         return state if re.fullmatch("[0-9A-Z]{5}", state) else "", int(native[1]) if native else 0
 
-    def execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False, skip: int = 0) -> Any:
-        # pyodbc keeps a statement prepared only if it is given the very same string again.
-        same = _interned(sql) if parameters and self._stays_prepared(sql) else sql
-        return super().execute(same, parameters, continues=continues, skip=skip)
-
     def _stays_prepared(self, sql: str) -> bool:
         return len(sql) <= _LONGEST_PREPARED
 
@@ -177,7 +172,9 @@ class OdbcConnection(DriverConnection):
             self._messages = None
 
     def _execute_untimed(self, sql: str, parameters: Sequence[Any], skip: int) -> Any:
-        cursor = super()._execute_untimed(sql, parameters, skip)
+        # pyodbc keeps a statement prepared only if it is given the very same string again.
+        same = _interned(sql) if parameters and self._stays_prepared(sql) else sql
+        cursor = super()._execute_untimed(same, parameters, skip)
         self._collect_messages(cursor)
         return cursor
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import MAX_PREC, Context, Decimal
+from types import NoneType
 from typing import Any
 
 from openpyxl.utils.datetime import from_excel
@@ -55,9 +56,10 @@ class CellReader:
         self.assumed_for: str | None = None
 
     def read_all(self, cells: Sequence[Any]) -> Sequence[Any]:
-        has_nulls = None in cells
+        types = set(map(type, cells))
+        has_nulls = NoneType in types
         present = [cell for cell in cells if cell is not None] if has_nulls else cells
-        is_text = set(map(type, present)) == {str} and self._nulls.isdisjoint(present if self._nulls else ())
+        is_text = types - {NoneType} == {str} and self._nulls.isdisjoint(present if self._nulls else ())
         values = self._all_at_once(present) if is_text else None
         if values is None:
             return [self.read(cell) for cell in cells]

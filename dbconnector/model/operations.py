@@ -92,7 +92,10 @@ class Select(TableOperation):
     def shape(self) -> bytes | None:
         """Returns a key for all but the filter and the page, or None if that key would be long."""
         # A pickle tells apart what Python takes for equal, such as 1 and True. It is never read back.
-        shape = pickle.dumps(vars(self) | {"filter": None, "page": None, "cursor": self.cursor and True})
+        try:
+            shape = pickle.dumps(vars(self) | {"filter": None, "page": None, "cursor": self.cursor and True})
+        except RecursionError:
+            return None
         return None if shape[_LONGEST_SHAPE:] else shape
 
 

@@ -69,7 +69,7 @@ def columns_in(node: Node | None) -> list[Column]:
 
 def joins(node: Node | None) -> bool:
     """Returns whether a condition looks at related rows."""
-    return any(map(joins, node.members)) if type(node) is Group else type(node) is Has
+    return any(isinstance(each, Has) for each in _leaves(node)) if type(node) is Group else type(node) is Has
 
 
 def reads_target(node: Node | None) -> ReadsTarget:

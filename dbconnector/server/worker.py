@@ -1,5 +1,6 @@
 """gunicorn's threaded worker, with a timeout for silent callers, and with its own error replies in JSON."""
 
+import gc
 import os
 import select
 import socket
@@ -16,6 +17,7 @@ from dbconnector.errors import Problem
 from dbconnector.wire.writing import to_json
 
 _LINGER_MILLISECONDS = 10
+_NEW_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _HEAD_START_SECONDS, _LONGEST_HEAD_START_SECONDS = 0.0001, 0.001
 
 
@@ -27,6 +29,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         with suppress(AttributeError, OSError):
             # Without SCHED_BATCH, a thread that wakes preempts the one that holds the GIL, only to wait for the GIL.
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+        # A batch of rows is thousands of lists without a cycle, which the collector would go through again and again.
+        gc.set_threshold(_NEW_OBJECTS_BETWEEN_COLLECTIONS)
         super().init_process()
 
     def accept(self, listener: Any) -> None:

@@ -39,7 +39,7 @@ def small_requests(start, postgres):
     }
 
 
-@pytest.mark.parametrize(("kind", "most_calls", "most_trips"), [("select", 1450, 1), ("saved", 1420, 4)])
+@pytest.mark.parametrize(("kind", "most_calls", "most_trips"), [("select", 800, 1), ("saved", 800, 1)])
 def test_a_warm_request_for_one_row_stays_cheap(small_requests, monkeypatch, kind, most_calls, most_trips):
     trips, execute = [], DriverConnection._execute_untimed
 

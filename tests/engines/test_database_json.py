@@ -79,8 +79,10 @@ def test_long_results_are_the_same_by_page_and_by_row(pair):
 def test_the_database_does_write_it_unless_the_setting_or_a_float_forbids(pair):
     view = f"{pair[0].table({'a': 'int'})}_view"
     pair[0].query(f"CREATE VIEW {view} AS SELECT current_query() AS running, float8 '0.1' AS ratio")
-    fast, plain = (db.with_config().run("select", table=view, fields="running")[0]["running"] for db in pair)
-    (with_float,) = pair[0].with_config().run("select", table=view)
+    # With a limit there is no cursor, which would show only its FETCH.
+    page = {"table": view, "sort": "ratio", "limit": 1}
+    fast, plain = (db.with_config().run("select", **page, fields="running")[0]["running"] for db in pair)
+    (with_float,) = pair[0].with_config().run("select", **page)
     assert ["string_agg" in each for each in (fast, plain, with_float["running"])] == [True, False, False]
 
 

@@ -64,16 +64,35 @@ def test_a_key_of_a_set_that_matches_several_rows_is_refused(db):
     assert contents(db, table) == stored
 
 
-@pytest.mark.engines("sqlite", "postgres")
 @pytest.mark.parametrize("exists", [True, False], ids=["existing", "new"])
 @pytest.mark.parametrize("count", [130, 9000], ids=["near", "far apart"])
 def test_keys_of_a_set_that_the_database_takes_for_one_are_refused(db, exists, count):
-    # Neither difference shows in the service: SQLite's column ignores case, and PostgreSQL's trailing spaces.
-    code, twin = db.pick(sqlite=("TEXT COLLATE NOCASE", "K1"), postgres=("char(8)", "k1 "))
+    # Neither difference shows in the service: PostgreSQL's column ignores trailing spaces, and the others' case.
+    code, twin = db.pick(
+        sqlite=("TEXT COLLATE NOCASE", "K1"), postgres=("char(8)", "k1 "), default=("varchar(8)", "K1")
+    )
     table = db.table({"id": code, "n": "int"}, [[f"k{n}", 0] for n in MANY] if exists else [])
     before, values = contents(db, table), [*([f"k{n}", 1] for n in range(1, count)), [twin, 1]]
     assert "takes for one" in db.error("upsert", table=table, keys="id", fields="id, n", values=values)
     assert contents(db, table) == before
+
+
+@pytest.mark.parametrize("kind", ["text", "uuid"])
+def test_odd_keys_of_a_set_find_their_own_rows(db, kind):
+    odd = ["o'neil", "a\\b", "Øre", "日本", "?", "%", 'a"b', ""]
+    keys = [f"{n:08}-0000-4000-8000-00000000000A" if kind == "uuid" else f"{odd[n % 8]}{n:03}" for n in MANY]
+    table = db.table({"code": f"{kind} PRIMARY KEY", "id": "int"}, [[key, 0] for key in keys[:90]])
+    rows = [[key, n] for key, n in zip(keys, MANY, strict=True)]
+    assert db.run("upsert", table=table, fields="code, id", values=rows) == {"Upserted": len(MANY)}
+    assert contents(db, table) == rows
+
+
+@pytest.mark.engines("mssql")
+def test_a_key_that_a_varchar_cannot_hold_does_not_find_the_row_of_a_question_mark(db):
+    stored = [[f"{n}?", 0] for n in MANY]
+    table = db.table({"code": "varchar(9) PRIMARY KEY", "id": "int"}, stored)
+    db.post("upsert", table=table, fields="code, id", values=[[f"{n}日", 1] for n in MANY])
+    assert db.run("select", table=table, filter={"id": 0}, aggregate={"n": "count(*)"}) == [{"n": len(MANY)}]
 
 
 def test_a_set_of_rows_keeps_to_a_grants_row_filter(db):

@@ -85,6 +85,14 @@ def test_a_view_can_have_a_limit_of_its_own(app):
     assert [app.test_client().get("/rare").status_code for _ in range(3)] == [200, 200, 429]
 
 
+def test_a_blueprint_can_have_a_limit_of_its_own(app):
+    (limiter,) = app.extensions["limiter"]
+    limiter.limit("2/hour")(blueprint := flask.Blueprint("rare", __name__))
+    blueprint.add_url_rule("/rare", "view", lambda: {})
+    app.register_blueprint(blueprint)
+    assert [app.test_client().get("/rare").status_code for _ in range(3)] == [200, 200, 429]
+
+
 @pytest.mark.parametrize("hook", [lambda _response: flask.Response("other"), lambda _response: 1 / 0])
 def test_a_stream_that_a_hook_throws_away_gives_its_connection_back(app, hook):
     app.after_request(lambda response: hook(response) if "X-Spoil" in flask.request.headers else response)

@@ -8,12 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.database_error import DatabaseError, Retry
+from dbconnector.engines.driver_thread import Pending
 from dbconnector.engines.drivers import OdbcDriver
-from dbconnector.engines.fetching import Fetch, in_batches
+from dbconnector.engines.fetching import FIRST_BATCH, Fetch, in_batches, resuming
 from dbconnector.engines.mssql.config import DEFAULT_PORT, SqlServerConfig
 from dbconnector.engines.mssql.diagnosis import diagnose
 from dbconnector.engines.mssql.dialect import SqlServer
@@ -175,17 +177,36 @@ class SqlServerConnection(OdbcConnection):
         With `counts`, a bare row count yields NO_ROWS. Read them all: an error in a later statement shows only on
         asking for the next result.
         """
-        cursor = self.execute(sql, parameters)
+        self._time_left = self.timeout
+        cursor, first, moved_on = self.timed(self._start, sql, parameters)
         while True:
-            if cursor.description is not None:
+            self.has_unread_rows = True
+            if first is not None:
+                yield first
+            elif cursor.description is not None:
                 yield self.result(cursor)
             elif counts and cursor.rowcount >= 0:
                 yield NO_ROWS
-            self.has_unread_rows = True
-            if not self.timed(cursor.nextset):
+            if not (self._result_of(moved_on) if moved_on else self.timed(cursor.nextset)):
                 self.has_unread_rows = False
                 return
+            first = moved_on = None
             self._collect_messages(cursor)
+
+    def _start(self, sql: str, parameters: Sequence[Any]) -> tuple[Any, ResultSet | None, Pending[bool] | None]:
+        """Runs a batch on the driver's thread. It also reads a short first result there, which saves two handovers.
+
+        Returns the cursor, the first result if that has columns, and the move to the next result if that was made.
+        """
+        cursor = self._execute_untimed(sql, parameters, 0)
+        if (description := cursor.description) is None:
+            return cursor, None, None
+        rows = cursor.fetchmany(FIRST_BATCH)
+        if len(rows) == FIRST_BATCH:
+            return cursor, self._described(description, self.batches(resuming(rows, partial(self.fetch, cursor)))), None
+        # Its error, if any, belongs to a later statement, and is raised in its turn.
+        (moved_on := Pending(cursor.nextset, ())).run()
+        return cursor, self._described(description, [rows]), moved_on
 
     def results_to_the_end(self, sql: str, *, counts: bool = False, is_last: bool = True) -> Iterator[ResultSet]:
         """Yields results as `results` does, and appends a statement that shows whether the batch ran to its end.

@@ -260,15 +260,23 @@ class SqlServer(Dialect):
             f"({', '.join(map(binder.stored, listed, row))})" for row in zip(*chunk, strict=True)
         )
         names = [f"c{at}" for at in range(len(listed))]
-        # Cast to the column's type, so that the related table's index can be used, and to its widest size, as the
-        # column may just have grown.
-        typed = (
-            f"CAST({name}{_collate(column)} AS {_WIDEST[column.type_name]})"
-            if column.length and column.type_name in _WIDEST
-            else name
-            for name, column in zip(names, listed, strict=True)
-        )
-        return f"SELECT {', '.join(typed)} FROM ({rows}) AS dbc_given({', '.join(names)})"
+        return f"SELECT {', '.join(map(_as_key, listed, names))} FROM ({rows}) AS dbc_given({', '.join(names)})"
+
+    def can_join_by(self, key: Column) -> bool:
+        return key.kind in (Kind.INTEGER, Kind.UUID) or (key.kind is Kind.TEXT and bool(key.length))
+
+    def rows_as_table(
+        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder, keys: int
+    ) -> str | None:
+        for column, values in zip(columns[:keys], chunk, strict=False):
+            # A cast to varchar would turn a character that it lacks into another, and so find another row.
+            is_narrow = column.type_name in ("char", "varchar")
+            if is_narrow and not ((text := "".join(map(str, values))).isascii() or _can_hold(column, text)):
+                return None
+        if (given := super().rows_as_table(table, columns, chunk, names, binder, keys)) is None:
+            return None
+        listed = [f"{_as_key(column, name)} AS {name}" for column, name in zip(columns[:keys], names, strict=False)]
+        return f"(SELECT {', '.join([*listed, *names[keys:]])} FROM {given}) AS dbc_given_keys"
 
     def select(self, rest: str, limit: int | None, offset: int) -> str:
         if limit is None:
@@ -351,6 +359,12 @@ def _decimal_type(column: Column, values: Sequence[Value]) -> str:
     if column.precision and column.scale is not None and scale <= column.scale <= column.precision - whole:
         return f"decimal({column.precision}, {column.scale})"
     return f"decimal({min(max(1, whole + scale), _WIDEST_DECIMAL)}, {max(0, min(scale, _WIDEST_DECIMAL - whole))})"
+
+
+def _as_key(column: Column, sql: str) -> str:
+    """Casts a value to the column's type, so that an index can find it, and to its widest size, as it can grow."""
+    is_sized = column.length and column.type_name in _WIDEST
+    return f"CAST({sql}{_collate(column)} AS {_WIDEST[column.type_name]})" if is_sized else sql
 
 
 def _can_hold(column: Column, text: str) -> bool:

@@ -210,15 +210,18 @@ class MySql(Dialect):
         return f" COLLATE {leading.collation}" if is_clash else ""
 
     def can_join_by(self, key: Column) -> bool:
-        # A text in a derived table would not take the key's collation, nor a number the form of a YEAR or a BIT.
-        return key.kind is Kind.INTEGER and key.type_name.endswith("int")
+        # A number in a derived table would not take the form of a YEAR or a BIT, nor a text the order of an ENUM.
+        is_text = key.type_name in ("char", "varchar") and re.fullmatch(r"utf8mb4_\w+", key.collation)
+        return bool(is_text) or (key.kind is Kind.INTEGER and key.type_name.endswith("int"))
 
     def rows_as_table(
-        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder
+        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder, keys: int
     ) -> str:
-        """Returns rows of integers, which is all that `can_join_by` allows, as a derived table."""
+        """Returns rows of integers and texts, which is all that `can_join_by` allows, as a derived table."""
         first, *others = ([self.literal(value) for value in row] for row in zip(*chunk, strict=True))
-        named = [f"{value} AS {name}" for value, name in zip(first, names, strict=True)]
+        # The first row's collation becomes that of the whole column.
+        collations = (f" COLLATE {column.collation}" * (column.kind is Kind.TEXT) for column in columns)
+        named = [f"{value}{collate} AS {name}" for value, collate, name in zip(first, collations, names, strict=True)]
         return f"(SELECT {' UNION ALL SELECT '.join(map(', '.join, [named, *others]))}) AS dbc_given"
 
     def read_key(self, column: Column) -> str:

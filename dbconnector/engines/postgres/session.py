@@ -14,7 +14,7 @@ from typing import Any
 from dbconnector.builder.calls import Call
 from dbconnector.builder.selects import SelectStatements
 from dbconnector.builder.statement import Statement
-from dbconnector.engines.fetching import FIRST_BATCH, bytes_in
+from dbconnector.engines.fetching import FIRST_BATCH, bytes_in, resuming
 from dbconnector.engines.postgres.autocommit import CHECK_NOW, Autocommit
 from dbconnector.engines.postgres.connecting import PostgresConnection
 from dbconnector.engines.postgres.exact import casts_for, exact_query, without_placeholders
@@ -203,13 +203,11 @@ class PostgresSession(Session):
         self, name: str, first: Sequence[Row] | None = None, then_commit: bool = False, singly: bool = False
     ) -> Iterator[Sequence[Row]]:
         """Yields a server-side cursor's rows and closes it. `first` is its first batch, if that has been fetched."""
-        fetched = [] if first is None else [first]
 
-        def fetch(size: int) -> Sequence[Row]:
-            if fetched:
-                return fetched.pop()
+        def fetch_more(size: int) -> Sequence[Row]:
             return self.connection.fetch(self.connection.execute(f"FETCH {size} FROM {name}", continues=True), size)
 
+        fetch = fetch_more if first is None else resuming(first, fetch_more)
         yield from iter(partial(fetch, 1), []) if singly else self.connection.batches(fetch)
         if then_commit:
             self.connection.execute("COMMIT")

@@ -172,7 +172,7 @@ class Sqlite(Dialect):
         return key.kind in (Kind.INTEGER, Kind.TEXT)
 
     def rows_as_table(
-        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder
+        self, table: Table, columns: Sequence[Column], chunk: Chunk, names: Sequence[str], binder: Binder, keys: int
     ) -> str:
         rows = (", ".join(map(binder.stored, columns, row)) for row in zip(*chunk, strict=True))
         listed = ", ".join(f"column{number} AS {name}" for number, name in enumerate(names, 1))
