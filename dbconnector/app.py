@@ -8,6 +8,7 @@ from typing import Any
 from flask import Flask
 
 from dbconnector.api import admin, audit, auth, connections, console, discovery, grants, keys, loads, me, rows, users
+from dbconnector.api.described import views as described
 from dbconnector.api.docs import views as docs
 from dbconnector.api.operations import views as operations
 from dbconnector.api.statements import records, running, trials
@@ -27,6 +28,7 @@ _RESOURCES = (
     rows,
     loads,
     running,
+    described,
     discovery,
     users,
     keys,

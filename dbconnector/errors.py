@@ -1,6 +1,7 @@
 """Every error that a caller can get, with its status, code and text."""
 
 from enum import Enum, unique
+from importlib import import_module
 from typing import Any
 
 MAY_HAVE_WRITTEN = {"X-May-Have-Written": "true"}
@@ -115,6 +116,8 @@ class Problem(Enum):
     INVALID_REF = 400, "Invalid $ref '{ref}': {reason}"
     INVALID_UPSERT = 400, "Invalid upsert: {reason}"
     NOT_ONE_RESULT = 400, "{format} holds one result, and {what}"
+    UNFIT_FOR_FORMAT = 400, "{format} cannot hold the result: {reason}"
+    EXTRA_MISSING = 400, "{what} needs {library}. In the service's source folder, run: pip install '.[{extra}]'"
     ENDS_TRANSACTION = 400, "A statement in a batch cannot begin or end a transaction"
     TRANSACTION_LEFT_OPEN = 400, "The request left a transaction open, so it was rolled back"
 
@@ -206,6 +209,14 @@ class ApiError(Exception):
         """Prefixes the message with where the error happened, and returns this error."""
         self.context, self.message = (*context, *self.context), ": ".join([*context, self.message])
         return self
+
+
+def require_extra(what: str, library: str, extra: str) -> None:
+    """Raises an ApiError that says how to install an optional library, if it is missing."""
+    try:
+        import_module(library)
+    except ImportError:
+        raise ApiError(Problem.EXTRA_MISSING, what=what, library=library, extra=extra) from None
 
 
 def _quotable(detail: object) -> str:

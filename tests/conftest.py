@@ -2,7 +2,9 @@ import contextlib
 import gc
 import os
 import shutil
+import subprocess
 import tempfile
+from pathlib import Path
 
 import hypothesis
 import pytest
@@ -11,7 +13,7 @@ from dbconnector.app import create_app
 from dbconnector.settings import Settings
 from tests.support import sql_server, summary
 from tests.support.database import Database
-from tests.support.needs import odbc_driver
+from tests.support.needs import odbc_driver, program
 from tests.support.pooler import PgBouncer
 from tests.support.servers import MariaDb, OracleMySql, Postgres
 from tests.support.service import Service, environment_for
@@ -29,6 +31,7 @@ _SERVER_FIXTURES = {
 _REPEATS = {"once_per_engine": ("postgres-pgbouncer", "mysql-oracle"), "without_pooler": ("postgres-pgbouncer",)}
 # What the fault tests stage happens on the line to one server, and they are slow.
 _NOT_FOR_FAULTS = _REPEATS["once_per_engine"]
+_NPM_PROJECT = Path(__file__).parent / "web" / "typescript"
 _ROOM_IN_MEMORY = 6 * 2**30
 
 hypothesis.settings.register_profile(
@@ -77,6 +80,16 @@ def oracle_mysql():
     odbc_driver("MariaDB Unicode", "odbc-mariadb")
     with OracleMySql() as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def node_programs(tmp_path_factory):
+    """Installs the pinned npm packages, and returns the folder of their programs."""
+    program("npm", "nodejs npm")
+    folder = shutil.copytree(_NPM_PROJECT, tmp_path_factory.mktemp("npm"), dirs_exist_ok=True)
+    command = ["npm", "ci", "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund"]
+    subprocess.run(command, cwd=folder, check=True, timeout=300)
+    return folder / "node_modules/.bin"
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.names import read_name
 from dbconnector.model.operations import (
     Batch,
+    DescribeAll,
     Exec,
     ListProcedures,
     ListTables,
@@ -149,7 +150,7 @@ def require_in_scope(scope: Scope | None, operation: Operation) -> None:
     """Raises if the operation is outside the scope, as far as can be told without asking the database."""
     # These are checked elsewhere: a listing shows only what is granted, a batch checks each step, and a saved statement
     # has been found through the grant.
-    if scope is None or isinstance(operation, ListTables | ListProcedures | Batch | RunStatement):
+    if scope is None or isinstance(operation, ListTables | ListProcedures | DescribeAll | Batch | RunStatement):
         return
     if isinstance(operation, TableOperation):
         if not scope.matching_tables(read_name(operation.table), verbs := operation.verbs):

@@ -40,6 +40,8 @@ _PROBE = shape(
     driver=fields.String(),
     version=fields.String(),
     untestedDriver=optional(fields.String),
+    clock=fields.String(),
+    warnings=optional(fields.List, cls_or_instance=fields.String()),
     connectMs=fields.Float(),
     roundTripMs=fields.Float(),
 )
@@ -117,7 +119,7 @@ def disable_connection(token: str) -> Response:
 @requires(Role.ADMIN)
 @gives(200, _PROBE)
 def try_connection(token: str) -> Response:
-    """Connect, and give the server's version and round trip, or the cause of the failure."""
+    """Connect, and give the server's version, clock and round trip, or the cause of the failure."""
     connection = services().directory.latest().existing_connection(token)
     current().event.stats.connection = connection.name
     return json_reply(probe(connection.config, services().settings))

@@ -12,7 +12,17 @@ from dbconnector.loading.files.encodings import read_encoding
 from dbconnector.model.files import FileOptions
 from dbconnector.model.names import split_list
 from dbconnector.model.operations import Load
-from dbconnector.schemas.fields import Lenient, checked_name, count, names, one_of, read_names, read_texts, text
+from dbconnector.schemas.fields import (
+    Lenient,
+    checked_name,
+    count,
+    names,
+    one_of,
+    read_names,
+    read_texts,
+    text,
+    types_field,
+)
 from dbconnector.schemas.payload import Payload
 from dbconnector.web.bodies import read_query_string
 from dbconnector.web.guards import requires
@@ -100,6 +110,7 @@ class LoadSchema(Payload):
         key="dryRun",
         may_be_blank=True,
     )
+    types = types_field()
     columns = Lenient(read_texts, {"type": "object"}, "Columns by heading")
     ignore = names("Headings to leave out", _read_ignored)
     sheet = text("Its name, or its number from 1")
@@ -125,7 +136,7 @@ _OPTIONS = LoadSchema()
 @gives(200, _LOADED)
 @marked(query_schema=_OPTIONS, is_idempotent=True, takes_file=True)
 def load_rows(token: str, name: str) -> Response:
-    """Load a CSV, xlsx, NDJSON or JSON file, all or nothing. `replace` needs FULL."""
+    """Load a CSV, xlsx, Parquet, NDJSON or JSON file, all or nothing. `replace` needs FULL."""
     pipeline, context, in_query = services().pipeline, current_request(Load, token), read_query_string()
     # Checks the caller's rights before the upload, which may take long.
     pipeline.allowed(context, _load_of(name, in_query))
@@ -140,7 +151,7 @@ def load_rows(token: str, name: str) -> Response:
 
 def _load_of(table: str, sent: Mapping[str, Any]) -> Load:
     values = _OPTIONS.read(sent, services().settings)
-    own = {key: values.pop(key) for key in ("mode", "keys", "dry_run") if key in values}
+    own = {key: values.pop(key) for key in ("mode", "keys", "dry_run", "types") if key in values}
     if "keys" in own and own.get("mode") != "upsert":
         raise ApiError(Problem.INVALID_FIELD, key="keys", reason="it needs mode=upsert")
     if values.get("header") == 0:

@@ -12,7 +12,7 @@ from dbconnector.web.guards import requires
 from dbconnector.web.marks import floods_with_429, gives, marked
 from dbconnector.web.negotiation import OTHER_TYPES, accepted_format
 from dbconnector.web.replies import cacheable_reply
-from dbconnector.web.running import current_request
+from dbconnector.web.running import current_request, with_format_options
 
 blueprint = Blueprint("rows", __name__, url_prefix="/v1/connections")
 
@@ -41,7 +41,8 @@ def get_rows_as(token: str, name: str, format: str) -> Response:
 
 
 def _select(token: str, table: str, suffix: str | None) -> Response:
-    context, sent = current_request(Select, token, accepted_format(suffix)), read_query_string()
+    context = current_request(Select, token, accepted_format(suffix))
+    context, sent = with_format_options(context, read_query_string())
     if unknown := next((key for key in sent if not _IN_THE_QUERY.knows_any_of({key: ""})), None):
         raise _IN_THE_QUERY.unknown_key_error(unknown)
     operation = SCHEMAS[Select.verb].read({**sent, "token": token, "table": table}, context.settings)

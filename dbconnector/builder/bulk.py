@@ -21,7 +21,7 @@ def convert_all(column: Column, values: Sequence[Any]) -> list[Value] | None:
     types, convert = _FAST_PATHS.get(column.kind, (set(), None))
     found = set(map(type, values))
     present = [value for value in values if value is not None] if type(None) in found else values
-    if convert is None or not present or not found - {type(None)} <= types:
+    if convert is None or column.takes_native or not present or not found - {type(None)} <= types:
         return None
     try:
         converted = convert(column, present)
@@ -53,6 +53,8 @@ def _texts(column: Column, values: Sequence[str]) -> Sequence[Value] | None:
 def _timestamps(column: Column, values: Sequence[str]) -> Sequence[Value] | None:
     joined = "\n".join(values) + "\n"
     if joined.count("\n") != len(values) or not _ISO_TIMESTAMPS.fullmatch(joined):
+        return None
+    if column.zone and (joined.count("Z") < len(values) if column.holds_instants else "Z" in joined):
         return None
     texts = joined.replace("T", " ").replace("Z", "").split("\n")[:-1]
     # Raises a ValueError for a date that does not exist.

@@ -59,6 +59,8 @@ def _leaf_sql(condition: Condition | Has, table: Table, binder: Binder) -> str:
         pieces = [str(piece) for piece in condition.values]
         test = dialect.like(column, pieces, binder) if condition.operator == "LIKE" else pieces[0]
         return f"NOT ({test})" if condition.negated else test
+    if condition.operator == "INTERSECTS":
+        return "NOT " * condition.negated + dialect.intersects(column, binder.stored(column, condition.values[0]))
     if condition.operator == "STORED":
         return f"{dialect.quote(column.name)} = {dialect.as_stored(column, condition.values[0], binder)}"
     if condition.operator != "IN":

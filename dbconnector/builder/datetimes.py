@@ -4,7 +4,11 @@ They are sent as text because drivers drop offsets and fractions from the date o
 """
 
 import re
-from datetime import date, datetime, time, timedelta
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from typing import NamedTuple
+
+from dbconnector.model.zones import local_times, offset_at, to_local
 
 _TIME = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9}))?)?"
@@ -59,6 +63,61 @@ def timestamp_text(value: object, digits: int, *, keep_offset: bool = False) -> 
     return moment.isoformat(" ") + _fraction_of(match, digits) + offset
 
 
+def as_local(value: object, zone: tzinfo) -> object:
+    """Returns a timestamp that has an offset as the zone's local time, without one. Any other value is unchanged."""
+    if (parts := _parts_of(value)) is None or parts.offset is None:
+        return value
+    # A time that the clocks skipped is shown with the zone's own offset, and must be stored again as it was.
+    is_local = parts.has_digits and parts.offset == zone.utcoffset(parts.moment)
+    with suppress(OverflowError):
+        return parts.text_at(parts.moment if is_local else to_local(parts.moment - parts.offset, zone))
+    return value
+
+
+def as_instant(value: object, zone: tzinfo) -> object:
+    """Returns a timestamp without an offset with the one that it has in the zone. Any other value is unchanged."""
+    if (parts := _parts_of(value)) is None or parts.offset is not None:
+        return value
+    offset = offset_at(parts.moment, zone)
+    if offset.seconds % 60:
+        return parts.text_at(parts.moment - offset) + "Z"
+    return parts.text_at(parts.moment) + parts.moment.replace(tzinfo=timezone(offset)).isoformat()[-6:]
+
+
+def shown_as(value: object, zone: tzinfo) -> tuple[list[object], tuple[str, str, str] | None]:
+    """Returns the local times that a reply shows as this instant, and the `Change` nearby if there is not just one.
+
+    A value that is no timestamp with an offset stands for itself.
+    """
+    if (parts := _parts_of(value)) is not None and parts.offset is not None:
+        with suppress(OverflowError):
+            found, change = local_times(parts.moment - parts.offset, zone)
+            near = change and (change.at.isoformat(), parts.text_at(change.earlier), parts.text_at(change.later))
+            return list(map(parts.text_at, found)), near
+    return [value], None
+
+
+class _Parts(NamedTuple):
+    # In whole seconds.
+    moment: datetime
+    fraction: str
+    offset: timedelta | None
+    # Whether the offset is written in digits, and not as Z.
+    has_digits: bool
+
+    def text_at(self, moment: datetime) -> str:
+        return moment.isoformat("T", "seconds") + (self.fraction and f".{self.fraction}")
+
+
+def _parts_of(value: object) -> _Parts | None:
+    try:
+        match = _match(_TIMESTAMPS, value)
+        moment = datetime.combine(_date_of(match), _time_of(match))
+    except _UNREADABLE:
+        return None
+    return _Parts(moment, match["fraction"] or "", _offset_of(match) if match["zone"] else None, bool(match["sign"]))
+
+
 def has_time_of_day(value: object) -> bool:
     """Returns whether a valid date has a time other than midnight. Its offset is ignored, as a date has no zone."""
     match = _match(_TIMESTAMPS, value)
@@ -83,7 +142,7 @@ def form_of(text: str) -> str:
 def _match(forms: list[re.Pattern[str]], value: object) -> re.Match[str]:
     if isinstance(value, str):
         if stamp := _POWERSHELL.fullmatch(value):
-            value = (datetime(1970, 1, 1) + timedelta(milliseconds=int(stamp[1]))).isoformat()
+            value = (datetime(1970, 1, 1) + timedelta(milliseconds=int(stamp[1]))).isoformat() + "Z"
         for form in forms:
             if match := form.fullmatch(value.strip()):
                 return match

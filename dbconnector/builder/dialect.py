@@ -6,18 +6,20 @@ A dialect's defaults are standard SQL. An engine overrides those in which it dif
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from decimal import Decimal
 from typing import Any, ClassVar
 
 from dbconnector.builder.bounds import PLACED_KINDS, Bound, among_decimals, place
 from dbconnector.builder.bulk import convert_all
+from dbconnector.builder.datetimes import as_local, timestamp_text
 from dbconnector.builder.syntax import Syntax
 from dbconnector.builder.values import convert, digits_of, fit
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.names import Name
 from dbconnector.model.tables import Table
-from dbconnector.model.values import Stored, Value
+from dbconnector.model.values import Shape, Stored, Value
 from dbconnector.wire.reading import read_number
 
 # Rows, as a list of values for each column.
@@ -206,6 +208,11 @@ class Dialect:
 
     def assigned(self, column: Column, value: Value, binder: Binder) -> str:
         """Returns the right side of an UPDATE's assignment, which may refer to the column's old value."""
+        if isinstance(value, Shape) and value.as_sent:
+            # A reply shows these two SRIDs alike, so a row that has either keeps it.
+            srid = self.srid_of(column)
+            kept = self.shape(column, binder.plain(self.wire(column, value.as_sent)), srid, value.as_sent)
+            return f"CASE WHEN {srid} IN (0, 4326) THEN {kept} ELSE {binder.stored(column, value)} END"
         return binder.stored(self.for_writing(column), value)
 
     def literal(self, value: Value) -> str:
@@ -231,6 +238,11 @@ class Dialect:
     def text_argument(self, text: str) -> str:
         """Returns a string literal. Raises a ValueError for a text that the engine cannot hold."""
         return self.literal(self._convert(Column("", Kind.TEXT), text))
+
+    def local_argument(self, text: str, zone: tzinfo) -> object:
+        """Returns a query's argument in local time, if it is a timestamp with an offset."""
+        local = as_local(text, zone)
+        return text if local is text else timestamp_text(local, 6)
 
     def text_of(self, literal: str) -> str:
         """Returns the text that a script's string literal stands for."""
@@ -324,6 +336,19 @@ class Dialect:
     def as_double(self, sql: str) -> str:
         return sql
 
+    # Shapes, on an engine that has them
+
+    def srid_of(self, column: Column) -> str:
+        return f"ST_SRID({self.quote(column.name)})"
+
+    def shape(self, column: Column, sql: str, srid: object, value: Value) -> str:
+        """Returns an expression that turns the value's form from `wire` into a shape with this SRID."""
+        raise NotImplementedError
+
+    def intersects(self, column: Column, shape: str) -> str:
+        """Returns a test, which a spatial index can serve, of whether the column's shape meets another."""
+        return f"ST_Intersects({self.quote(column.name)}, {shape})"
+
     # Joining
 
     def joinable(self, column: Column, sql: str) -> str:
@@ -386,9 +411,3 @@ def as_compared(column: Column) -> Column:
 def escaped_pattern(pieces: Sequence[str]) -> str:
     """Returns a pattern for LIKE … ESCAPE '!', with a wildcard between the pieces."""
     return "%".join(re.sub("[!%_]", r"!\g<0>", piece) for piece in pieces)
-
-
-def split_srid(text: str) -> tuple[int | None, str]:
-    """Splits a shape such as SRID=2249;POINT(1 2) into its SRID, or None, and its well-known text."""
-    match = re.match(r"\s*SRID=([0-9]{1,9});", text, re.IGNORECASE)
-    return (int(match[1]), text[match.end() :]) if match else (None, text)

@@ -5,15 +5,28 @@ from functools import partial
 from typing import Any, cast
 
 from dbconnector.builder.bounds import Bound
+from dbconnector.builder.datetimes import shown_as
 from dbconnector.builder.dialect import Dialect
 from dbconnector.builder.links import Linker, exists_sql, naming_relation
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.claims import Claims, with_claims
 from dbconnector.model.columns import Column, Kind
-from dbconnector.model.filters import Between, ColumnTest, Compare, Equal, Filter, Group, Invalid, Join, Like, Search
+from dbconnector.model.filters import (
+    Between,
+    ColumnTest,
+    Compare,
+    Equal,
+    Filter,
+    Group,
+    InBox,
+    Invalid,
+    Join,
+    Like,
+    Search,
+)
 from dbconnector.model.predicates import Condition, Has, Node, ReadsTarget, joined, reads_target
 from dbconnector.model.tables import Table
-from dbconnector.wire.reading import read_text
+from dbconnector.wire.reading import read_number, read_text
 
 # Whether a wildcard stands before the text, and after it.
 _SEARCHES = {"contains": (True, True), "startswith": (False, True), "endswith": (True, False)}
@@ -75,12 +88,14 @@ class FilterResolver:
                 return self._between(column, value, negated)
             case Like():
                 return self._like(column, value, negated)
+            case InBox():
+                return self._in_box(column, value, negated)
             case Search():
                 return self._search(column, test.operator, value, negated)
 
     def _has(self, join: Join, filter: Filter, negated: bool) -> Has:
         with naming_relation("$has"):
-            link = self.linker(self.table, join)
+            link = self.linker.link(self.table, join)
         with naming_relation("$has", link.end):
             inner = replace(self, table=link.end, is_inverted=self.is_inverted != negated).resolve(filter)
         own = max(ReadsTarget.NO if self.written is None else _looks_at(hop.table, self.written) for hop in link.hops)
@@ -92,6 +107,19 @@ class FilterResolver:
             raise _invalid(f"'{column.name}:between' takes an array of two values")
         low = self._comparison(column, ">=", value[0], negated)
         return joined("OR" if negated else "AND", [low, self._comparison(column, "<=", value[1], negated)])
+
+    def _in_box(self, column: Column, value: Any, negated: bool) -> Node | None:
+        if not column.is_shape:
+            raise _invalid(f"'{column.name}:bbox' needs a column of shapes, and this one is {column.declared or 'not'}")
+        from dbconnector.wire.shapes import WGS84, areas_of_box
+
+        try:
+            box, srid = _read_box(value), self.linker.srid_of(self.table, column)
+            areas = areas_of_box(box, WGS84 if srid is None else srid)
+        except ValueError as error:
+            raise _invalid(f"'{column.name}:bbox' {error}") from None
+        tests = [Condition(column, "INTERSECTS", [area], negated) for area in areas]
+        return joined("AND" if negated else "OR", tests or [Condition(column, "IN", [None] * negated, negated)])
 
     def _search(self, column: Column, operator: str, value: Any, negated: bool) -> Node:
         if value == "" and self.for_write and negated == self.is_inverted:
@@ -106,7 +134,11 @@ class FilterResolver:
         values = value if isinstance(value, list) else [value]
         if not values and self.for_write and negated != self.is_inverted:
             raise _invalid(f"'{'!' * negated}{column.name}' with an empty list would match every row")
-        bounds = [Bound(None) if each is None else self._equal_to(column, each, converts) for each in values]
+        sought = values
+        if column.zone and not column.holds_instants:
+            # No stored time is shown as the second pass of a repeated hour. Converted, it finds what it would store.
+            sought = [local for each in values for local in shown_as(each, column.zone)[0] or [each] * converts]
+        bounds = [Bound(None) if each is None else self._equal_to(column, each, converts) for each in sought]
         # Drop the values that the column cannot hold, but let a time of day match its date.
         held = [bound.nearest for bound in bounds if not bound.side or column.kind is Kind.DATE]
         # Every value differs from one that the column cannot hold, so this becomes IS NOT NULL.
@@ -139,10 +171,24 @@ class FilterResolver:
     def _comparison(self, column: Column, sign: str, value: Any, negated: bool) -> Node | None:
         if value is None or isinstance(value, list):
             raise _invalid(f"a comparison of '{column.name}' takes one value, and not null")
+        if column.zone and not column.holds_instants:
+            found, change = shown_as(value, column.zone)
+            if change:
+                return self._across_change(column, sign, change, negated)
+            (value,) = found
         bound = self.dialect.place(column, value)
         comparison = Condition(column, bound.sign_for(_OPPOSITES[sign] if negated else sign), [bound.nearest])
         is_ordered = self.dialect.orderable_test(column, self.dialect.quote(column.name))
         return joined("AND", [comparison, _raw_test(column, is_ordered)])
+
+    def _across_change(self, column: Column, sign: str, change: tuple[str, str, str], negated: bool) -> Node | None:
+        """Compares the times before a change of the clocks by the old offset, and the others by the new one."""
+        at, earlier, later = change
+        sides = (
+            joined("AND", [self._comparison(column, side, at, False), self._comparison(column, sign, value, negated)])
+            for side, value in (("<", earlier), (">=", later))
+        )
+        return joined("OR", list(sides))
 
     def _like(self, column: Column, pieces: list[str], negated: bool) -> Node:
         if column.kind in _UNSEARCHABLE:
@@ -153,6 +199,17 @@ class FilterResolver:
         # Adjacent wildcards mean the same as one.
         inner = [piece for piece in pieces[1:-1] if piece]
         return Condition(column, "LIKE", [pieces[0], *inner, pieces[-1]], negated)
+
+
+def _read_box(value: object) -> list[float]:
+    try:
+        sides = value.strip(" []").split(",") if isinstance(value, str) else value if isinstance(value, list) else []
+        west, south, east, north = (float(read_number(each)) for each in sides)
+    except ValueError:
+        raise ValueError("takes four numbers: [west, south, east, north]") from None
+    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+        raise ValueError("needs west below east, from -180 to 180, and south below north, from -90 to 90")
+    return [west, south, east, north]
 
 
 def _looks_at(table: Table, written: Table) -> ReadsTarget:

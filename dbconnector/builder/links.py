@@ -4,9 +4,10 @@ Conditions do not qualify their column names. So each table is wrapped in a deri
 condition is not about exposes only `dbc_` aliases, which the condition cannot name by accident.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Protocol
 
 from dbconnector.builder.conditions import where_clause
 from dbconnector.builder.dialect import Binder, Dialect
@@ -47,8 +48,14 @@ class Link:
         return self.hops[0].near
 
 
-# Finds the link that a request's join means, starting from a table.
-Linker = Callable[[Table, Join], Link]
+class Linker(Protocol):
+    """What a filter or a relation may need to ask of the database."""
+
+    def link(self, start: Table, join: Join) -> Link:
+        """Returns the link that a request's join means, starting from a table."""
+
+    def srid_of(self, table: Table, column: Column) -> int | None:
+        """Returns the SRID of a column's shapes, or None if it has none to tell by."""
 
 
 @contextmanager

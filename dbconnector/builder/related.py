@@ -40,7 +40,7 @@ class RelationPlan:
         self._dialect = dialect
         self.name, self.is_count = request.name, request.count
         with naming_relation(self.name):
-            self.link = linker(parent, request.join)
+            self.link = linker.link(parent, request.join)
         self.table = table = self.link.end
         self.is_unique = len(self.link.hops) == 1 and self.link.hops[0].is_unique
         self.is_one = not self.is_count and (self.is_unique or request.one)

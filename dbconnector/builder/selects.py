@@ -52,7 +52,7 @@ class SelectPlan:
         self.check = "" if self.is_grouped else dialect.shape_check(table, self.columns, is_all=wants_all)
         self.group_clause = f" GROUP BY {', '.join(group.order for group in self.groups)}" if self.groups else ""
         self.order_clause = order_clause(dialect, self.sorts)
-        self.key_names = {column.name for column in table.key}
+        self.key_names = [column.name for column in table.key]
 
     @property
     def order(self) -> list[str]:
@@ -156,7 +156,8 @@ class SelectStatements:
         tests = [condition_sql(self._filter, plan.table, binder)] if self._filter else []
         if after:
             pairs = zip(plan.sorts, after, strict=True)
-            position = [dialect.from_position(sort.output.column, value) for sort, value in pairs]
+            # A position holds timestamps as they are stored.
+            position = [dialect.from_position(sort.output.column.in_zone(None), value) for sort, value in pairs]
             if comparison := row_comparison(plan.sorts, position, binder):
                 tests.append(comparison)
             elif later := rows_after(plan.sorts, position):
@@ -174,4 +175,4 @@ class SelectStatements:
             for term in terms
             if type(term) is Condition and term.operator == "IN" and len(term.values) == 1 and not term.negated
         }
-        return bool(self.plan.key_names) and self.plan.key_names <= pinned
+        return bool(self.plan.key_names) and pinned.issuperset(self.plan.key_names)

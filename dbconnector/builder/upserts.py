@@ -57,7 +57,9 @@ class UpsertPlan:
         """Returns an UPDATE that gives each row its own values for `others`, which follow its key."""
         dialect, binder = self._dialect, Binder(self._dialect)
         columns = [*self.keys, *map(dialect.for_writing, others)]
-        if not dialect.has_update_from or (given := self._given(columns, rows, binder)) is None:
+        # A shape can depend on the one that it replaces.
+        can_join = dialect.has_update_from and not any(each.is_shape for each in others)
+        if not can_join or (given := self._given(columns, rows, binder)) is None:
             return None
         assignments = (f"{dialect.quote(each.name)} = dbc_given_{at}" for at, each in enumerate(others, len(self.keys)))
         where = self._plan.where(Condition(self.keys[0], "TEST", [self._has_given_key()]), binder)

@@ -8,7 +8,15 @@ from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
-from dbconnector.builder.datetimes import date_text, has_more_digits, has_time_of_day, time_text, timestamp_text
+from dbconnector.builder.datetimes import (
+    as_instant,
+    as_local,
+    date_text,
+    has_more_digits,
+    has_time_of_day,
+    time_text,
+    timestamp_text,
+)
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.values import Value
 from dbconnector.wire.reading import FileText, read_boolean, read_integer, read_number, read_text
@@ -96,9 +104,23 @@ def _real(column: Column, value: object) -> float:
 
 
 def _text(column: Column, value: object) -> str:
-    if isinstance(value, bool) or (isinstance(value, dict | list) and column.type_name in ("json", "jsonb")):
+    if isinstance(value, bool) or (column.is_json and (column.takes_native or isinstance(value, dict | list))):
         return to_json(value).decode()
     return read_text(value)
+
+
+def _opaque(column: Column, value: object) -> str:
+    if column.is_shape and (isinstance(value, dict) or (isinstance(value, str) and value.lstrip().startswith("{"))):
+        from dbconnector.wire.shapes import to_store
+
+        return to_store(column, value)
+    return _text(column, value)
+
+
+def _timestamp(column: Column, value: object) -> str:
+    if column.zone:
+        value = as_instant(value, column.zone) if column.holds_instants else as_local(value, column.zone)
+    return timestamp_text(value, digits_kept(column), keep_offset=column.kind is Kind.INSTANT)
 
 
 def _binary(_column: Column, value: object) -> bytes:
@@ -138,9 +160,9 @@ _CONVERTERS: dict[Kind, Callable[[Column, Any], Value]] = {
     Kind.UUID: lambda _column, value: read_uuid(value),
     Kind.DATE: lambda _column, value: date_text(value),
     Kind.TIME: lambda column, value: time_text(value, digits_kept(column)),
-    Kind.TIMESTAMP: lambda column, value: timestamp_text(value, digits_kept(column)),
-    Kind.INSTANT: lambda column, value: timestamp_text(value, digits_kept(column), keep_offset=True),
+    Kind.TIMESTAMP: _timestamp,
+    Kind.INSTANT: _timestamp,
     Kind.OTHER: _text,
-    Kind.OPAQUE: _text,
+    Kind.OPAQUE: _opaque,
     Kind.ANY: _any,
 }

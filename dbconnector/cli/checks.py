@@ -77,7 +77,9 @@ def check_connections(connections: Iterable[Connection], settings: Settings) -> 
             found = probe(connection.config, settings)
         except ApiError as error:
             return Check(subject, "failed", error.message, _ADVICE.get(error.problem, _UNREACHABLE))
-        detail = f"{found['roundTripMs']} ms to {found['version']}"
+        detail = f"{found['roundTripMs']} ms to {found['version']}, where it is {found['clock']}"
+        if warnings := found.get("warnings"):
+            return Check(subject, "warning", detail, ". ".join(warnings))
         if driver := found.get("untestedDriver"):
             return Check(subject, "warning", f"{detail}, through the untested driver {driver}", _UNTESTED)
         return Check(subject, "ok", detail)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from typing import Any, ClassVar, Self
 
 from dbconnector.engines.config_keys import canonical_key
@@ -35,6 +36,9 @@ class ConnectionConfig:
     translate: bool
     raw_args: bool
     nested_results: bool
+    # The zone in which the database keeps its timestamps that have none.
+    zone: tzinfo | None
+    types: str
     # The keys and values as JSON, spelt as the caller sent them, so that a record can give them back.
     text: str = field(repr=False)
 
@@ -55,6 +59,8 @@ class ConnectionConfig:
             "translate": values.get("translate", False),
             "raw_args": values.get("rawargs", False),
             "nested_results": values.get("execresult", False),
+            "zone": values.get("timezone"),
+            "types": "native" if values.get("types") else "v1",
         }
 
     @classmethod

@@ -16,8 +16,10 @@ from dbconnector.engines.driver_thread import DriverThread, Pending
 from dbconnector.engines.drivers import OdbcDriver
 from dbconnector.engines.fetching import Fetch, in_batches
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Column
 from dbconnector.model.results import NO_ROWS, Converter, ResultSet, Row
 from dbconnector.settings import Settings
+from dbconnector.wire.presentation import Presentation
 
 T = TypeVar("T")
 
@@ -30,6 +32,8 @@ _CANCEL_GRACE = 2.0
 class DriverConnection(ABC):
     odbc_driver: ClassVar[OdbcDriver | None] = None
     driver_errors: tuple[type[Exception], ...]
+    # Set while a caller's own SQL runs whose results must say their columns' types.
+    presentation: Presentation | None = None
 
     def __init__(self, config: ConnectionConfig, settings: Settings, deadline: float = math.inf) -> None:
         self.config = config
@@ -94,7 +98,7 @@ class DriverConnection(ABC):
     def _prepare(self, cursor: Any, parameters: Sequence[Any]) -> None:
         """Sets the cursor up for these parameters, before each statement."""
 
-    def _converters(self, description: Sequence[Sequence[Any]]) -> Sequence[Converter | None]:
+    def converters_for(self, cursor: Any) -> Sequence[Converter | None]:
         """Returns a function for each column whose values the driver gets wrong, and None for the others."""
         return ()
 
@@ -120,14 +124,21 @@ class DriverConnection(ABC):
 
     def result(self, cursor: Any) -> ResultSet:
         """Returns the cursor's current result, whose rows are fetched as they are read."""
-        description = cursor.description
         return (
-            NO_ROWS if description is None else self._described(description, self.batches(partial(self.fetch, cursor)))
+            NO_ROWS if cursor.description is None else self.described(cursor, self.batches(partial(self.fetch, cursor)))
         )
 
-    def _described(self, description: Sequence[Sequence[Any]], batches: Iterable[Sequence[Row]]) -> ResultSet:
-        names, types = [column[0] for column in description], [column[1] for column in description]
-        return ResultSet(names, batches, types).converted(self._converters(description))
+    def columns_of(self, cursor: Any) -> Sequence[Column | None]:
+        """Returns the types of the current result's columns, as far as the driver tells them."""
+        return [None] * len(cursor.description)
+
+    def described(self, cursor: Any, batches: Iterable[Sequence[Row]]) -> ResultSet:
+        """Returns these rows under the names and types of the cursor's current result."""
+        names, columns = (
+            [column[0] for column in cursor.description],
+            self.columns_of(cursor) if self.presentation else (),
+        )
+        return ResultSet(names, batches, columns).converted(self.converters_for(cursor))
 
     def batches(self, fetch: Fetch) -> Iterator[Sequence[Row]]:
         """Returns an iterator of batches of rows. `has_unread_rows` stays set until the last is fetched."""

@@ -1,6 +1,7 @@
 """Reads a connection string into the config of its engine."""
 
 import json
+from datetime import tzinfo
 from typing import Any
 
 from dbconnector.engines.config import ConnectionConfig, Values
@@ -9,6 +10,7 @@ from dbconnector.engines.config_values import STRICT, Reader, boolean_or, either
 from dbconnector.engines.connection_forms import keys_of
 from dbconnector.engines.engine import Engine
 from dbconnector.engines.registry import DEFAULT_ENGINE, ENGINES, engine_named
+from dbconnector.model.zones import zone_named
 from dbconnector.wire.reading import read_boolean, read_integer, read_number, read_text
 
 
@@ -16,6 +18,12 @@ def _read_engine(value: object) -> Engine:
     if engine := engine_named(read_text(value)):
         return engine
     raise ValueError(f"must be one of: {', '.join(ENGINES)}")
+
+
+def _read_zone(value: object) -> tzinfo:
+    if zone := zone_named(name := read_word(value)):
+        return zone
+    raise ValueError(f"must be an IANA name such as America/New_York, and '{name[:60]}' is none")
 
 
 _KEYS: dict[str, Reader] = {
@@ -33,6 +41,8 @@ _KEYS: dict[str, Reader] = {
     "translate": read_boolean,
     "rawArgs": read_boolean,
     "execResult": either("nested", "auto"),
+    "timeZone": _read_zone,
+    "types": either("native", "v1"),
     **{key: read for engine in ENGINES.values() for key, read in engine.config.own_keys.items()},
 }
 _SPELLINGS = {key.lower(): key for key in _KEYS}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from dbconnector.engines.database_error import DatabaseError
 from dbconnector.engines.session import Session
@@ -32,6 +32,13 @@ class Listed:
 
     name: Name
     type: str
+
+
+class Outline(NamedTuple):
+    """A table with no more than its columns, and whether its name finds it without a schema."""
+
+    table: Table
+    needs_no_schema: bool
 
 
 @dataclass(frozen=True)
@@ -128,10 +135,22 @@ class Inspector(ABC):
         """Returns the tables and views that the connection's login may use."""
 
     @abstractmethod
+    def outlines(self) -> list[Outline]:
+        """Returns the columns of every table in `all_tables`, in few statements."""
+
+    @abstractmethod
     def all_procedures(self) -> list[Procedure]: ...
+
+    def result_columns(self, query: str) -> Sequence[Column | None]:
+        """Returns the columns that a query would give, without running it. Raises if the engine cannot tell."""
+        return self.session.columns_of(query)
 
     @abstractmethod
     def version(self) -> str: ...
+
+    @abstractmethod
+    def clock(self) -> datetime:
+        """Returns the server's time, in the zone that the login has when the connection sets none."""
 
     def selected_columns(self, name: Name, hint: str = "") -> list[Column]:
         """Returns a table's columns without the catalog, or [] if there is no such table.

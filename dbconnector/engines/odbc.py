@@ -12,7 +12,9 @@ from dbconnector.builder.dialect import Dialect
 from dbconnector.engines.connection import DriverConnection
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.drivers import OdbcDriver
+from dbconnector.engines.odbc_columns import column_at
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Column
 
 _PREPARED_STATEMENTS = 32
 _LONGEST_PREPARED = 4000
@@ -158,6 +160,13 @@ class OdbcConnection(DriverConnection):
             return "", 0
         state, native = str(error.args[0]), _NATIVE_NUMBER.search(str(error.args[-1]))
         return state if re.fullmatch("[0-9A-Z]{5}", state) else "", int(native[1]) if native else 0
+
+    def columns_of(self, cursor: Any) -> list[Column]:
+        return [self._with_own_type(column_at(cursor, at)) for at in range(len(cursor.description or ()))]
+
+    def _with_own_type(self, column: Column) -> Column:
+        """Returns a result's column with what the name of its type says on this engine."""
+        return column
 
     def _stays_prepared(self, sql: str) -> bool:
         return len(sql) <= _LONGEST_PREPARED

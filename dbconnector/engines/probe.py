@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -41,12 +42,27 @@ def probe(config: ConnectionConfig | None, settings: Settings) -> dict[str, Any]
             session.rows("SELECT 1")
             answered = time.monotonic()
             driver = _check_driver(session)
+            clock = _check_clock(session, engine.inspector(session).clock())
     except ApiError as error:
         if error.problem.status >= 500 and error.cause:
             error.message = f"{error.message}: {' '.join(error.cause.split())}"
         raise
     timings = {"connectMs": round((connected - started) * 1000, 2), "roundTripMs": round((answered - asked) * 1000, 2)}
-    return {"ok": True, "driver": config.driver, "version": version, **driver, **timings}
+    return {"ok": True, "driver": config.driver, "version": version, **driver, **clock, **timings}
+
+
+def _check_clock(session: Session, now: datetime) -> dict[str, Any]:
+    """Returns the reply's fields for the server's time, with a warning if replies would get its timestamps wrong."""
+    zone = session.config.zone
+    # A zone such as London's is UTC only for half of the year.
+    offsets = {now.utcoffset(), *(now.replace(month=month, day=1).utcoffset() for month in (1, 7))}
+    warnings = []
+    if zone is None and any(offsets):
+        advice = "If the database keeps local time, set timeZone in the connection string"
+        warnings.append(f"The server's clock is not UTC, and timestamps without a zone are given as UTC. {advice}")
+    elif zone and not session.has_own_zone and now.utcoffset() != now.astimezone(zone).utcoffset():
+        warnings.append(f"The server's clock is not in {zone}, so the times that it writes itself are misread")
+    return {"clock": now.isoformat("T", "seconds")} | ({"warnings": warnings} if warnings else {})
 
 
 def _check_driver(session: Session) -> dict[str, Any]:

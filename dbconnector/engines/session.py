@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, ClassVar
@@ -62,6 +62,8 @@ class Session(ABC):
     blocks_commits: ClassVar[bool] = False
     # Whether a result holds locks until it has been read.
     reads_block_writers: ClassVar[bool] = False
+    # Whether a session can have another time zone than the server's.
+    has_own_zone: ClassVar[bool] = True
 
     def __init__(self, connection: DriverConnection) -> None:
         self.connection = connection
@@ -121,9 +123,17 @@ class Session(ABC):
     def read_script(self, script: Script) -> Iterator[ResultSet]:
         """Runs a script of plain reads. If that leaves a transaction open, `discard` must follow."""
         # Even a plain read needs a transaction on an engine where a view can call a function that writes.
-        if self.dialect.syntax.functions_may_write:
+        if self.dialect.syntax.functions_may_write and not self.in_transaction:
             self.begin(TransactionKind.ROLLED_BACK)
         return self.run_script(script)
+
+    def columns_of(self, query: str) -> Sequence[Column | None]:
+        """Returns the columns that a query would give, without running it. Raises if the engine cannot tell."""
+        raise NotImplementedError
+
+    def in_utc(self) -> AbstractContextManager[None]:
+        """Returns a context in which a script's session is in UTC, on an engine whose sessions have a zone."""
+        return nullcontext()
 
     def _bound(self, piece: Piece, bindings: Bindings) -> Piece:
         statement = bindings.into(piece.text, inline=not self._takes_parameters(piece))
@@ -208,6 +218,17 @@ class Session(ABC):
             self.rows(go_back)
         if release:
             self.rows(release)
+
+    @contextmanager
+    def undone(self) -> Iterator[None]:
+        """Undoes what the statements inside it do. If one fails, an open transaction can still go on."""
+        is_nested = self.in_transaction
+        self.set_savepoint() if is_nested else self.begin(TransactionKind.ROLLED_BACK)
+        try:
+            yield
+        finally:
+            if not self.connection.is_broken:
+                self.end_savepoint(keeps_work=False) if is_nested else self.rollback()
 
     def end_callers_transaction(self, script: Script) -> bool:
         """Finishes a script that manages its own transactions.

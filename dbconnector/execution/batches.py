@@ -10,6 +10,7 @@ from dbconnector.errors import ApiError
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.holding import read_back
 from dbconnector.execution.limits import check_limits
+from dbconnector.execution.presenting import with_presentation
 from dbconnector.execution.request import Request
 from dbconnector.execution.transaction import Transaction
 from dbconnector.model.operations import Batch, Operation, Step
@@ -57,7 +58,11 @@ def run_batch(
     for position, (step, operation) in enumerate(zip(batch.operations, known, strict=True)):
         with _naming_step(position, step):
             operation = operation or _checked(request, step.read(with_references(step.keys, look_up)))
-            replies.append(perform(request, operation, transaction, catalog).document)
+            replies.append(
+                perform(
+                    with_presentation(request, operation.types or batch.types), operation, transaction, catalog
+                ).document
+            )
     return Result(replies)
 
 

@@ -3,18 +3,23 @@
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
+from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.inspector import ForeignKey, Index, Inspector
+from dbconnector.engines.session import Session
+from dbconnector.model.columns import Column
 from dbconnector.model.names import Name
 from dbconnector.model.results import Row
 from dbconnector.model.tables import Base, Procedure, Table
 from dbconnector.pools.catalog_cache import CatalogCache, Subject
 
 T = TypeVar("T")
+Described = TypeVar("Described", Table | None, Procedure)
 
 # How each kind of description is read. The cache ignores a falsy one, so a tuple lets it keep [], None or False too.
 _READERS: dict[str, Callable[["Catalog", Name], Any]] = {
-    "table": lambda catalog, name: catalog.inspector.table(name),
-    "procedure": lambda catalog, name: catalog.inspector.procedures(name),
+    "table": lambda catalog, name: catalog.in_zone(catalog.inspector.table(name)),
+    "procedure": lambda catalog, name: [catalog.in_zone(each) for each in catalog.inspector.procedures(name)],
+    "srid": lambda catalog, name: _first_srid(catalog.inspector.session, catalog.table(name[:-1]), name[-1]),
     "keys of": lambda catalog, name: (catalog.inspector.foreign_keys(name, incoming=False),),
     "keys to": lambda catalog, name: (catalog.inspector.foreign_keys(name, incoming=True),),
     "indexes": lambda catalog, name: (catalog.inspector.indexes(name),),
@@ -69,6 +74,15 @@ class Catalog:
 
     def can_undo(self, table: Name) -> bool:
         return bool(self._describe("undo", table)[0])
+
+    def srid_of(self, table: Table, column: Column) -> int | None:
+        """Returns the SRID that the column declares, or else that of a shape in it, or None if it holds none."""
+        return column.srid or next(iter(self._describe("srid", (*table.name, column.name))), None)
+
+    def in_zone(self, described: Described) -> Described:
+        """Returns the table or procedure with the connection's time zone in its columns."""
+        zone = self.inspector.session.config.zone
+        return described.with_columns(lambda column: column.in_zone(zone)) if described and zone else described
 
     def planned(self, key: Hashable | None, make: Callable[[], T]) -> T:
         """Returns `make()`, or what that gave an earlier request with this key, if no description has changed since.
@@ -133,3 +147,18 @@ class Catalog:
         if (session := self.inspector.session).catalog_version != self._cache.version:
             session.catalog_version = self._cache.version
             session.connection.forget_prepared()
+
+
+def _first_srid(session: Session, table: Table | None, name: str) -> list[int]:
+    """Returns the SRID of any one shape in the column, or [] if it has none or the login may not read it."""
+    if table is None or (column := table.find(name)) is None:
+        return []
+    dialect = session.dialect
+    rest = f"{dialect.srid_of(column)} FROM {dialect.source(table)} WHERE {dialect.quote(name)} IS NOT NULL"
+    try:
+        with session.undone():
+            return [int(row[0]) for row in session.rows(dialect.select(rest, 1, 0))]
+    except DatabaseError as error:
+        if error.retry is not Retry.NEVER:
+            raise
+        return []

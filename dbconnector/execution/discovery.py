@@ -64,7 +64,10 @@ def _description(comment: str | None) -> dict[str, str]:
 def _shortest_name(table: Table, links: Links) -> str:
     """Returns the table's name as a request can write it, without its schema if that finds the same table."""
     bare = links.found(table.name[-1:])
-    parts = table.name[-1:] if bare and bare.name == table.name else table.name
+    return written_name(table.name[-1:] if bare and bare.name == table.name else table.name)
+
+
+def written_name(parts: Name) -> str:
     return ".".join(each if re.fullmatch(r"\w+", each) else f"[{each.replace(']', ']]')}]" for each in parts)
 
 

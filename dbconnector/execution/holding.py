@@ -32,7 +32,7 @@ def buffer_first(rows: Rows) -> tuple[Rows, Stream | None]:
         chunks, rest = _read_first(rows.chunks, len)
         return JsonRows(chunks), rest
     batches, rest = _read_first(rows.batches, bytes_in)
-    return ResultSet(rows.names, batches, rows.types), rest
+    return ResultSet(rows.names, batches, rows.columns), rest
 
 
 def read_back(chunks: Iterable[bytes], limits: Limits, what: str) -> Any:

@@ -48,7 +48,7 @@ def _request_hash(request: Request, verb: str, sent: Mapping[str, Any]) -> str:
     The order of the top-level keys is ignored. That of inner keys counts, as it does in a filter.
     """
     keys = sorted(((name.lower(), value) for name, value in sent.items()), key=lambda pair: pair[0])
-    parts = [
+    parts: list[object] = [
         request.idempotency_key,
         request.connection.id,
         request.scope and request.scope.document,
@@ -56,6 +56,7 @@ def _request_hash(request: Request, verb: str, sent: Mapping[str, Any]) -> str:
         request.format.name,
         [pair for pair in keys if pair[0] != "token"],
     ]
+    parts += request.format.options
     if request.scope and request.caller.person:
         parts += request.scope.named_claims
     return hashlib.sha256(to_json(parts)).hexdigest()

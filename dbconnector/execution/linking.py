@@ -41,6 +41,9 @@ class Links:
             outward = self._pairs(junction, end, join, "throughOn", _flipped(inward))
         return Link(start, (self.hop(junction, inward), self.hop(end, outward)))
 
+    def srid_of(self, table: Table, column: Column) -> int | None:
+        return self.catalog.srid_of(table, column)
+
     def hop(self, table: Table, pairs: Pairs) -> Hop:
         """Returns one join to `table`, noting whether its columns there are unique and whether one leads an index."""
         near, far = zip(*pairs, strict=True)

@@ -12,6 +12,7 @@ from dbconnector.execution import upserting
 from dbconnector.execution.cascades import find_forbidden_cascade
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.origins import columns_left_out
+from dbconnector.execution.presenting import with_presentation
 from dbconnector.execution.refused_rows import RefusalSearch, is_row_error
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import resolve_target_table, resolve_write
@@ -27,6 +28,7 @@ from dbconnector.model.tables import Table
 
 
 def load(request: Request, operation: Load, source: Source, transaction: Transaction, catalog: Catalog) -> Result:
+    request = request if source.has_documents else with_presentation(request, "v1")
     table = resolve_target_table(request, catalog, operation)
     start = partial(_Load, request, transaction, catalog, table, operation, source)
     with closing(start()) as attempt:

@@ -8,6 +8,7 @@ from itertools import zip_longest
 from typing import Any
 
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Column
 from dbconnector.model.results import ResultSet, Row
 from dbconnector.wire.json_rows import json_objects
 from dbconnector.wire.writing import to_json
@@ -21,7 +22,7 @@ class Shape:
 
     name: str
     columns: Sequence[str]
-    types: Sequence[Any]
+    types: Sequence[Column | None]
     related: Sequence["Shape"]
     is_one: bool = False
 

@@ -17,7 +17,6 @@ from dbconnector.engines.session import Session
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.nested_rows import CellStyle, JsonStyle, Member, Shape, as_lines, flattened
 from dbconnector.execution.request import Request
-from dbconnector.model.columns import temporal_type
 from dbconnector.model.results import JsonRows, ResultSet, Rows
 from dbconnector.settings import variable_of
 
@@ -38,7 +37,7 @@ def with_related(request: Request, session: Session, result: ResultSet, related:
     pieces = (piece[1:] for piece in numbered)
     if request.format.takes_json_rows:
         return JsonRows(as_lines(pieces))
-    return flattened(Shape("", result.names, result.types, [_shape_of(each) for each in related]), pieces)
+    return flattened(Shape("", result.names, result.columns, [_shape_of(each) for each in related]), pieces)
 
 
 class _RelatedRows:
@@ -63,7 +62,7 @@ class _RelatedRows:
 
 class _Nesting:
     def __init__(self, request: Request, session: Session) -> None:
-        self._session = session
+        self._session, self._present = session, request.presented
         self._style = JsonStyle() if request.format.takes_json_rows else CellStyle()
         self._most_bytes = request.settings.read_ahead_bytes
 
@@ -119,9 +118,9 @@ class _Nesting:
         result = self._session.read(plan.statement(keys))
         if plan.is_count:
             return ((number, True, self._style.count(count)) for count, number in result.rows())
-        named = ResultSet(_names_of(plan.outputs), result.batches)
-        typed = self._session.typed(named, [each.column for each in plan.outputs], is_computed=False)
-        return self.pieces(typed, plan.related, is_numbered=True)
+        named = ResultSet(_names_of(plan.outputs), result.batches, [each.column for each in plan.outputs])
+        typed = self._session.typed(named, named.columns, is_computed=False)
+        return self.pieces(self._present(typed), plan.related, is_numbered=True)
 
 
 def _in_batches(rows: Iterable[Waiting]) -> Iterator[list[Waiting]]:
@@ -136,7 +135,7 @@ def _in_batches(rows: Iterable[Waiting]) -> Iterator[list[Waiting]]:
 
 
 def _shape_of(plan: RelationPlan) -> Shape:
-    types = [temporal_type(output.column) for output in plan.outputs]
+    types = [output.column for output in plan.outputs]
     return Shape(plan.name, _names_of(plan.outputs), types, [_shape_of(each) for each in plan.related], plan.is_one)
 
 

@@ -2,8 +2,20 @@
 
 from functools import partial
 
-from dbconnector.execution import batches, discovery, loading, procedures, reading, saved, scripts, upserting, writing
+from dbconnector.execution import (
+    batches,
+    discovery,
+    loading,
+    outlines,
+    procedures,
+    reading,
+    saved,
+    scripts,
+    upserting,
+    writing,
+)
 from dbconnector.execution.catalog import Catalog
+from dbconnector.execution.presenting import with_presentation
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_target_table, resolve_write
 from dbconnector.execution.runner import Prepared
@@ -17,6 +29,9 @@ from dbconnector.model.results import Result
 
 def prepare(request: Request, operation: Operation) -> Prepared | Result:
     """Does all that needs no database, and returns the rest of the work, or the result if nothing is left."""
+    if format_check := request.format.check:
+        format_check()
+    request = with_presentation(request, operation.types)
     match operation:
         case kinds.Select():
             return Prepared(partial(reading.select, request, operation), operation.writes)
@@ -44,7 +59,10 @@ def _perform(request: Request, operation: Operation, transaction: Transaction, c
             return reading.select(request, operation, transaction, catalog)
         case Write():
             table = resolve_target_table(request, catalog, operation)
-            return _write(Writer(transaction, resolve_write(catalog, scope, table, operation), operation), operation)
+            return _write(
+                Writer(transaction, resolve_write(catalog, scope, table, operation), operation, request.presented),
+                operation,
+            )
         case kinds.Exec():
             return procedures.execute(request, operation, transaction, catalog)
         case kinds.Query():
@@ -53,6 +71,8 @@ def _perform(request: Request, operation: Operation, transaction: Transaction, c
             catalog.ignore_cache()
             table = resolve_target_table(request, catalog, operation)
             return Result(discovery.describe_table(table, links_for(catalog, scope)))
+        case kinds.DescribeAll():
+            return Result(outlines.describe_all(request, operation, transaction, catalog))
         case kinds.ListTables():
             return Result(discovery.list_tables(catalog, scope))
         case kinds.ListProcedures():

@@ -12,7 +12,7 @@ from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import resolve_procedure
 from dbconnector.execution.transaction import Transaction
 from dbconnector.model.operations import Exec
-from dbconnector.model.results import Result
+from dbconnector.model.results import Result, ResultSet
 from dbconnector.wire.reading import read_number
 from dbconnector.wire.writing import to_text
 
@@ -37,11 +37,19 @@ def _call(request: Request, operation: Exec, transaction: Transaction, call: Cal
     session.is_dirty = True
     transaction.may_commit |= call.procedure.may_commit and not session.blocks_commits
     outcome = Outcome([], [] if operation.status else None)
-    results = [buffer_all(each.counted(request.stats.add_rows), request.format) for each in session.call(call, outcome)]
+    session.connection.presentation = request.presentation
+    try:
+        counted = (each.counted(request.stats.add_rows) for each in session.call(call, outcome))
+        results = [buffer_all(request.presented(each), request.format) for each in counted]
+    finally:
+        session.connection.presentation = None
     arrays = results[0] if len(results) == 1 and not session.config.nested_results else results
     if not (operation.output or operation.status):
         return Result(arrays)
-    by_spelling = dict(zip((argument.output for argument in call.outputs), outcome.outputs, strict=True))
+    returned = ResultSet(
+        [str(each.output) for each in call.outputs], [[outcome.outputs]], [each.column for each in call.outputs]
+    )
+    by_spelling = dict(zip(returned.names, request.presented(returned).rows()[0], strict=True))
     outputs = {
         name.removeprefix("@"): _converted_output(kind, by_spelling[name]) for name, kind in operation.output.items()
     }

@@ -5,7 +5,8 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from dbconnector.builder.links import Link
+from dbconnector.builder.outputs import Output
+from dbconnector.builder.related import RelationPlan
 from dbconnector.builder.selects import SelectPlan, SelectStatements
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.session import Session, TransactionKind
@@ -17,27 +18,26 @@ from dbconnector.execution.nesting import with_related
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_target_table
 from dbconnector.execution.transaction import Transaction
-from dbconnector.model.columns import Kind, temporal_type
-from dbconnector.model.filters import Join
+from dbconnector.model.columns import Column, Kind
 from dbconnector.model.operations import Select
 from dbconnector.model.results import JsonRows, Result, ResultSet, Row, Rows
-from dbconnector.model.tables import Table
 
 _START = Position()
 
 
 def select(request: Request, operation: Select, transaction: Transaction, catalog: Catalog) -> Result:
-    session, scope, shape = transaction.session, request.scope, operation.shape
-
-    def link(start: Table, join: Join) -> Link:
-        return links_for(catalog, scope).link(start, join)
+    session, scope, links = transaction.session, request.scope, links_for(catalog, request.scope)
+    unlisted: list[str] = []
+    if request.format.needed_columns:
+        operation, unlisted = _with_needed_columns(request, catalog, operation)
 
     def make_plan() -> SelectPlan:
-        return SelectPlan(session.dialect, resolve_target_table(request, catalog, operation), operation, link)
+        return SelectPlan(session.dialect, resolve_target_table(request, catalog, operation), operation, links)
 
+    shape = operation.shape
     plan = catalog.planned(shape and (shape, scope and scope.fingerprint), make_plan)
     request.stats.table = ".".join(plan.table.name)
-    statements = SelectStatements(plan, operation.filter, link)
+    statements = SelectStatements(plan, operation.filter, links)
     has_extras = operation.count or operation.cursor
     if has_extras and not request.format.writes_document:
         raise ApiError(Problem.NOT_ONE_RESULT, format=request.format.name, what="has no place for count or cursor")
@@ -49,7 +49,19 @@ def select(request: Request, operation: Select, transaction: Transaction, catalo
     rows, stream = (buffer_all(rows, request.format), None) if is_in_batch else buffer_first(rows)
     if catalog.may_call_functions and is_in_batch:
         session.end_savepoint(keeps_work=False)
-    return Result({"rows": rows, **extras} if has_extras else rows, [(plan.table.name[-1], rows)], stream)
+    document, tables = {"rows": rows, **extras} if has_extras else rows, [(plan.table.name[-1], rows)]
+    return Result(document, tables, stream, key=() if plan.is_grouped else plan.key_names, unlisted=unlisted)
+
+
+def _with_needed_columns(request: Request, catalog: Catalog, operation: Select) -> tuple[Select, list[str]]:
+    """Returns the select with the columns that its format needs, and the names of those that it had to add."""
+    assert request.format.needed_columns
+    if operation.distinct or operation.group_by or operation.aggregate:
+        return operation, []
+    table = resolve_target_table(request, catalog, operation)
+    listed = table.columns_named(operation.fields) or table.columns
+    added = [each.name for each in request.format.needed_columns(table, listed) if each not in listed]
+    return replace(operation, fields=[*(each.name for each in listed), *added]) if added else operation, added
 
 
 def _rows_and_extras(
@@ -71,17 +83,17 @@ def _rows_and_extras(
         after = plan.position_of(page.last)
         return cursors.write(Position(after) if after else Position(start.after, start.offset + page.size))
 
-    return _with_types_and_related(request, session, plan, ResultSet(result.names, page)), extras | {
-        "next": next_cursor
-    }
+    return _presented(request, session, plan, replace(result, batches=page)), extras | {"next": next_cursor}
 
 
 def _whole_page(request: Request, session: Session, statements: SelectStatements, offset: int) -> Rows:
     """Returns the rows, written as JSON by the database itself where it can do that."""
     plan, may_delegate = statements.plan, request.format.takes_json_rows and request.settings.database_json
+    if request.presentation and may_delegate:
+        may_delegate = not any(map(request.presentation.converter_for, _shown_columns(plan.outputs, plan.related)))
     runs = session.read_json(statements, offset) if may_delegate else None
     if runs is None:
-        return _with_types_and_related(request, session, plan, _read(session, plan, statements.rows(offset)))
+        return _presented(request, session, plan, _read(session, plan, statements.rows(offset)))
 
     def counted() -> Iterator[bytes]:
         request.stats.add_rows(0)
@@ -92,24 +104,29 @@ def _whole_page(request: Request, session: Session, statements: SelectStatements
     return JsonRows(counted())
 
 
-def _with_types_and_related(request: Request, session: Session, plan: SelectPlan, result: ResultSet) -> Rows:
-    """Returns the rows with their related ones, and with their columns' types for a format that is not JSON."""
+def _shown_columns(outputs: Sequence[Output], related: Sequence[RelationPlan]) -> Iterator[Column]:
+    yield from (output.column for output in outputs)
+    for each in related:
+        yield from _shown_columns(each.outputs, each.related)
+
+
+def _presented(request: Request, session: Session, plan: SelectPlan, result: ResultSet) -> Rows:
+    """Returns the rows in the forms that the request asks for, with their related ones."""
     result = result.counted(request.stats.add_rows)
-    if not request.format.takes_json_rows:
-        columns = map(plan.table.find, result.names) if plan.names is None else plan.columns
-        result = replace(result, types=[column and temporal_type(column) for column in columns])
+    result = request.presentation.of(result) if request.presentation else result
     return with_related(request, session, result, plan.related) if plan.related else result
 
 
 def _read(session: Session, plan: SelectPlan, statement: Statement) -> ResultSet:
     result = session.read(statement)
-    if plan.names is None:
-        return session.typed(result, [plan.table.find(name) for name in result.names], is_computed=False)
-    columns = plan.columns
-    result = session.typed(ResultSet(plan.names, result.batches), columns, is_computed=plan.is_grouped)
+    columns = plan.columns if plan.names else [*map(plan.table.find, result.names)]
+    result = ResultSet(plan.names or result.names, result.batches, columns)
+    result = session.typed(result, columns, is_computed=plan.is_grouped)
     if not plan.is_grouped:
         return result
-    return result.converted([_trimmed if each.kind is Kind.DECIMAL and not each.declared else None for each in columns])
+    return result.converted(
+        [_trimmed if each.kind is Kind.DECIMAL and not each.declared else None for each in plan.columns]
+    )
 
 
 def _trimmed(total: Any) -> Any:

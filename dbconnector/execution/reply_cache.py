@@ -43,7 +43,13 @@ class ReplyCache:
         statement, seconds = request.statement, operation.cache_seconds
         if not (statement and seconds):
             return run()
-        named = [statement.connection_id, statement.revision, request.format.name, operation.sent]
+        named = [
+            statement.connection_id,
+            statement.revision,
+            request.format.name,
+            request.format.options,
+            operation.sent,
+        ]
         key = hashlib.sha256(to_json(named)).digest()
         with self._lock:
             entry, running = self._entries.get(key), self._running.get(key)

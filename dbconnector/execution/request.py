@@ -8,12 +8,13 @@ from cryptography.fernet import MultiFernet
 
 from dbconnector.access.caller import Caller
 from dbconnector.engines.engine import Engine
-from dbconnector.model.results import Format
+from dbconnector.model.results import Format, ResultSet
 from dbconnector.observe.event import RequestStats
 from dbconnector.pools.pool import Pool
 from dbconnector.settings import Settings
 from dbconnector.store.records import Connection, SavedStatement
 from dbconnector.store.scope import Scope
+from dbconnector.wire.presentation import Presentation
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -28,6 +29,8 @@ class Request:
     # The request's body. A second request with the same Idempotency-Key must have sent the same.
     sent: Mapping[str, Any] = field(default_factory=dict)
     stats: RequestStats
+    # None if values keep the forms that the engine gives.
+    presentation: Presentation | None = None
     # The pipeline looks these up. A full grant has no `scope`.
     connection: Connection
     scope: Scope | None
@@ -35,3 +38,6 @@ class Request:
     pool: Pool
     settings: Settings
     cursor_cipher: MultiFernet
+
+    def presented(self, result: ResultSet) -> ResultSet:
+        return self.presentation.of(result) if self.presentation else result

@@ -71,7 +71,21 @@ def resolve_target_table(request: Request, catalog: Catalog, operation: TableOpe
         catalog.refresh()
         table = resolve_table(catalog, request.scope, operation.table, operation.verbs)
     request.stats.table = ".".join(table.name)
+    if isinstance(operation, Insert | Update | Load):
+        is_native = bool(request.presentation and request.presentation.is_native)
+        return _for_native_values(catalog, table, is_native=is_native)
     return table
+
+
+def _for_native_values(catalog: Catalog, table: Table, *, is_native: bool) -> Table:
+    """Returns the table with what its columns must know to take documents and GeoJSON."""
+
+    def prepared(column: Column) -> Column:
+        if column.is_shape:
+            return replace(column, usual_srid=catalog.srid_of(table, column))
+        return replace(column, takes_native=True) if is_native and (column.element or column).is_json else column
+
+    return table.with_columns(prepared) if is_native or any(each.is_shape for each in table.columns) else table
 
 
 def _may_lose_detail(table: Table, write: Write | Load) -> bool:
@@ -95,7 +109,7 @@ def resolve_write(catalog: Catalog, scope: Scope | None, table: Table, write: Wr
         if reason := find_forbidden_cascade(catalog, table.name, updated, may_change):
             raise ApiError(Problem.OUTSIDE_GRANT, name=f"{write.verb} on {table.name[-1]}", cause=f"Here {reason}")
     find_identity = partial(identity_of, catalog, table)
-    return Writable(table, catalog.can_undo(table.name), links_for(catalog, scope).link, find_identity)
+    return Writable(table, catalog.can_undo(table.name), links_for(catalog, scope), find_identity)
 
 
 def _is_granted_whole(catalog: Catalog, scope: Scope, name: Name, verb: str) -> bool:
@@ -132,9 +146,9 @@ def row_filter_of(
 ) -> Node | None:
     """Returns the grant's filter resolved against the table, or None if it has no filter."""
     # The grant's own filter may look at tables that its holder cannot.
-    link = links_for(catalog, None).link
+    links = links_for(catalog, None)
     written = table if is_written else None
-    resolver = FilterResolver(catalog.inspector.dialect, table, link, written=written, claims=claims)
+    resolver = FilterResolver(catalog.inspector.dialect, table, links, written=written, claims=claims)
     try:
         return resolver.resolve(entry.filter)
     except ApiError as error:

@@ -13,6 +13,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.execution import scripts
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.holding import buffer_all
+from dbconnector.execution.presenting import with_presentation
 from dbconnector.execution.request import Request
 from dbconnector.execution.runner import Prepared
 from dbconnector.execution.transaction import Transaction
@@ -55,7 +56,11 @@ def prepare(request: Request, operation: RunStatement | TryStatement) -> Prepare
         raise ApiError(Problem.INVALID_STATEMENT, reason="it has just been changed. List the tools again")
     user, format = request.caller.user, request.format
     sources = {"user.name": user.username, "user.id": user.id}
-    arguments = read_arguments(definition.parameters, operation.arguments, sources, request.caller.claims)
+    zone = request.pool.config.zone
+    parameters = definition.parameters_in(zone) if zone else definition.parameters
+    arguments = read_arguments(parameters, operation.arguments, sources, request.caller.claims)
+    if definition.types and not operation.types:
+        request = with_presentation(request, definition.types)
     if len(definition.results or ()) > 1 and not format.holds_several_tables:
         raise ApiError(Problem.NOT_ONE_RESULT, format=format.name, what="this statement gives several")
     template = template_for(definition, request.pool.config)
@@ -72,6 +77,8 @@ def prepare(request: Request, operation: RunStatement | TryStatement) -> Prepare
 
     # The arguments include those that `from` has filled in, such as the user's name.
     sent = {"statement": name.lower(), "arguments": arguments}
+    if operation.types:
+        sent["types"] = operation.types
     return Prepared(perform, operation.writes, sent, 0 if is_trial else definition.cache_seconds)
 
 
@@ -91,9 +98,18 @@ def _perform(
     elif not only_reads:
         session.is_dirty = True
         transaction.begin(TransactionKind.COMMIT_BLOCKED if must_block_commit else TransactionKind.ROLLED_BACK)
-    with scripts.results_of(request, script, session, catalog, only_reads=only_reads) as results:
-        declared = definition.results
-        result = scripts.result_of(results, format) if declared is None else _as_declared(results, declared, format)
+
+    def read() -> Result:
+        with scripts.results_of(request, script, session, catalog, only_reads=only_reads) as results:
+            declared = definition.results
+            return scripts.result_of(results, format) if declared is None else _as_declared(results, declared, format)
+
+    if definition.takes_timestamps and not session.config.zone:
+        # Its arguments are in UTC, and the engine takes them to be in the session's zone.
+        with session.in_utc():
+            result = read()
+    else:
+        result = read()
     if session.in_transaction and (is_trial or not definition.writes):
         session.discard()
     if is_trial and session.rollback_was_incomplete:

@@ -1,10 +1,13 @@
 """Runs a query: a caller's own SQL."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import tzinfo
 from functools import partial
+from typing import Any
 
+from dbconnector.builder.dialect import Dialect
 from dbconnector.engines.engine import Engine
 from dbconnector.engines.session import Session, TransactionKind
 from dbconnector.errors import ApiError, Problem
@@ -28,13 +31,25 @@ def script_of(request: Request, operation: Query) -> Script:
     # Editors put a byte order mark at the start of a file.
     statement = operation.statement.lstrip("\ufeff")
     variables: dict[str, str] = {}
+    args = _in_local_time(operation.args, _spoken(request).dialect, config.zone) if config.zone else operation.args
     if config.raw_args:
-        text = paste_raw(statement, operation.args, check_size)
+        text = paste_raw(statement, args, check_size)
         request.settings.enforce("max_statement_bytes", len(text), "The statement with its raw arguments")
     else:
-        text = substitute(_spoken(request).dialect, statement, operation.args, check_size, variables)
+        text = substitute(_spoken(request).dialect, statement, args, check_size, variables)
     script = read_script(text, _spoken(request).dialect.syntax)
     return replace(script, variables=variables) if variables else script
+
+
+def _in_local_time(args: Mapping[str, Any], dialect: Dialect, zone: tzinfo) -> dict[str, Any]:
+    """Returns the arguments, with each text that is a timestamp with an offset as the zone's local time."""
+
+    def converted(each: Any) -> Any:
+        if isinstance(each, list):
+            return list(map(converted, each))
+        return dialect.local_argument(each, zone) if isinstance(each, str) and len(each) < 50 else each
+
+    return {name: converted(each) for name, each in args.items()}
 
 
 def run_script(request: Request, script: Script, transaction: Transaction, catalog: Catalog) -> Result:
@@ -82,16 +97,17 @@ def results_of(
 ) -> Iterator[Iterator[ResultSet]]:
     """Yields an iterator of the script's results. The script runs as that is read."""
     is_translated = _spoken(request) is not request.pool.engine
+    presentation = session.connection.presentation = request.presentation
     try:
-        yield (
-            (_renamed(result) if is_translated else result).counted(request.stats.add_rows)
-            for result in (session.read_script(script) if only_reads else session.run_script(script))
-        )
+        results = session.read_script(script) if only_reads else session.run_script(script)
+        counted = ((_renamed(each) if is_translated else each).counted(request.stats.add_rows) for each in results)
+        yield map(presentation.of, counted) if presentation else counted
     except ApiError as error:
         if error.problem is Problem.DATABASE_REFUSED and session.statement_number:
             error.restate(Problem.STATEMENT_FAILED, number=session.statement_number, message=error.message)
         raise
     finally:
+        session.connection.presentation = None
         if script.may_change_tables:
             catalog.ignore_cache(changed_tables=True)
 

@@ -1,6 +1,6 @@
 """Sends a write's statements, keeps the rows that come back, and enforces a narrow grant's row filter."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
@@ -31,7 +31,14 @@ class Writer:
     after. A write that cannot be rolled back is also checked before it is sent.
     """
 
-    def __init__(self, transaction: Transaction, writable: Writable, operation: Write) -> None:
+    def __init__(
+        self,
+        transaction: Transaction,
+        writable: Writable,
+        operation: Write,
+        present: Callable[[ResultSet], ResultSet] = lambda result: result,
+    ) -> None:
+        self._present = present
         self._transaction = transaction
         self.session = transaction.session
         self.dialect = self.session.dialect
@@ -104,8 +111,8 @@ class Writer:
         if not columns:
             result.rows()
             return
-        named = ResultSet([column.name for column in columns], result.batches)
-        self._returned.extend(json_lines(self.session.typed(named, columns, is_computed=True)))
+        named = ResultSet([column.name for column in columns], result.batches, columns)
+        self._returned.extend(json_lines(self._present(self.session.typed(named, columns, is_computed=True))))
 
     def result(self, fields: Mapping[str, Any]) -> Result:
         """Makes the final check of the row filter, and returns the reply: `fields` and any kept rows."""

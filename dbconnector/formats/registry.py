@@ -4,5 +4,7 @@ from importlib import import_module
 
 from dbconnector.model.results import Format
 
-FORMATS: list[Format] = [import_module(f"{__package__}.{name}").FORMAT for name in ("json", "csv", "ndjson", "xlsx")]
+FORMATS: list[Format] = [
+    import_module(f"{__package__}.{name}").FORMAT for name in ("json", "csv", "ndjson", "xlsx", "parquet", "geojson")
+]
 JSON = FORMATS[0]

@@ -14,6 +14,7 @@ import xlsxwriter
 from dbconnector.disk.scratch import scratch_folder
 from dbconnector.disk.spool import SpooledBatches
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Kind
 from dbconnector.model.results import Format, Result, ResultSet, Row
 from dbconnector.wire.writing import TemporalText, to_text
 
@@ -22,6 +23,7 @@ _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT, _LONGEST_NAME, _DIGITS = 1_048_575, 16
 _FIRST_DAY = datetime(1900, 3, 1)
 _NUMBER_FORMATS = ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss", "yyyy-mm-dd hh:mm:ss.000", "hh:mm:ss", "hh:mm:ss.000", "0")
 _WIDEST = 60
+_TEMPORAL_TYPES = {Kind.DATE: date, Kind.TIME: time, Kind.TIMESTAMP: datetime, Kind.INSTANT: datetime}
 _CHUNK = 256 * 1024
 
 
@@ -37,6 +39,7 @@ FORMAT = Format(
     encode=_encode,
     holds_several_tables=True,
     streams=False,
+    clock="local",
 )
 
 
@@ -69,7 +72,7 @@ def _built(sheets: Iterable[tuple[str, ResultSet]]) -> Iterator[bytes]:
 class _Sheet:
     def __init__(self, sheet: Any, formats: dict[str, Any], result: ResultSet) -> None:
         self._sheet, self._formats, self._result = sheet, formats, result
-        self._types: Sequence[Any] = result.types or [None] * len(result.names)
+        self._types = [each and _TEMPORAL_TYPES.get(each.kind) for each in result.columns] or [None] * len(result.names)
 
     def write(self) -> None:
         names = self._result.names

@@ -1,7 +1,7 @@
 """A column's type, in terms that hold for every engine."""
 
-from dataclasses import dataclass
-from datetime import date, datetime, time
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from enum import Enum, auto
 
 
@@ -54,16 +54,38 @@ class Column:
     # Whether the default is a known constant or NULL, and if so its value.
     has_plain_default: bool = False
     default: str | None = None
+    # For a timestamp: the connection's time zone, if it names one.
+    zone: tzinfo | None = None
+    # Whether a TIMESTAMP is exchanged in UTC whatever that zone is, as MySQL's type of that name is.
+    is_utc: bool = False
+    # For a result's column that only the catalog can describe in full: its schema, table and name there.
+    origin: tuple[str, ...] = ()
+    # For an array: the type of its elements.
+    element: "Column | None" = None
+    # For a spatial type: the SRID that the column declares, or else 0, and how its text orders the axes.
+    is_shape: bool = False
+    srid: int = 0
+    is_latitude_first: bool = False
+    # These two are set for one write. A column without an SRID of its own goes by that of the shapes that it holds.
+    usual_srid: int | None = field(default=None, compare=False)
+    # Whether a text that is written to a JSON column is a JSON string, and not the document's source.
+    takes_native: bool = field(default=False, compare=False)
+
+    @property
+    def is_json(self) -> bool:
+        return self.type_name in ("json", "jsonb")
+
+    @property
+    def holds_instants(self) -> bool:
+        return self.kind is Kind.INSTANT or self.is_utc
+
+    def in_zone(self, zone: tzinfo | None) -> "Column":
+        """Returns the column with this time zone, if it holds timestamps or arrays of them."""
+        if self.element:
+            return replace(self, element=self.element.in_zone(zone))
+        return replace(self, zone=zone) if self.kind in (Kind.TIMESTAMP, Kind.INSTANT) else self
 
     @property
     def is_read_only(self) -> bool:
         is_row_version = self.kind is Kind.BINARY and self.type_name in ("timestamp", "rowversion")
         return is_row_version or (self.computed and not self.has_on_update)
-
-
-_TEMPORAL_TYPES = {Kind.DATE: date, Kind.TIME: time, Kind.TIMESTAMP: datetime, Kind.INSTANT: datetime}
-
-
-def temporal_type(column: Column) -> type | None:
-    """Returns Python's type for a column of dates or times, or None for any other column."""
-    return _TEMPORAL_TYPES.get(column.kind)

@@ -48,6 +48,12 @@ class Search(NamedTuple):
     value: Any
 
 
+class InBox(NamedTuple):
+    column: str
+    # West, south, east and north, in degrees.
+    value: Any
+
+
 class Invalid(NamedTuple):
     """A malformed test. It is an error only if the table has `column`, or if `column` is None."""
 
@@ -73,7 +79,7 @@ class Group(NamedTuple):
     join: Join | None = None
 
 
-ColumnTest = Equal | Compare | Between | Like | Search | Invalid
+ColumnTest = Equal | Compare | Between | Like | Search | InBox | Invalid
 
 
 class Term(NamedTuple):

@@ -36,6 +36,8 @@ class Operation(ABC):
     verb: ClassVar[str]
     # The role that every operation of the kind needs.
     lowest_role: ClassVar[Role]
+    # `native` or `v1`: the forms of its values. None leaves that to the connection.
+    types: str | None = None
 
     @property
     def role(self) -> Role:
@@ -176,6 +178,15 @@ class ListTables(Operation):
 @dataclass(frozen=True, kw_only=True)
 class ListProcedures(Operation):
     verb, lowest_role, verbs, writes = "list", Role.READ, (), False
+
+
+@dataclass(frozen=True, kw_only=True)
+class DescribeAll(Operation):
+    """Describes the columns of all tables and saved statements that the caller may use."""
+
+    verb, lowest_role, verbs, writes = "describe", Role.READ, (), False
+    # The definitions of the statements that the caller may run, by name.
+    statements: Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)

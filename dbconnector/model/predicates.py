@@ -21,7 +21,7 @@ class ReadsTarget(IntEnum):
 @dataclass(frozen=True, eq=False)
 class Condition:
     column: Column
-    # IN (which is equality for one value, and may hold None), a comparison, LIKE, TEST,
+    # IN (which is equality for one value, and may hold None), a comparison, LIKE, TEST, INTERSECTS,
     # or STORED (equality with what storing the value would give).
     operator: str
     # For LIKE, the plain pieces that stand between wildcards. For TEST, the dialect's own SQL.

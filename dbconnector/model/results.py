@@ -1,11 +1,13 @@
 """What an operation gives, on its way from a database to a format."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from dbconnector.errors import ApiError
+from dbconnector.model.columns import Column
 
 Row = Sequence[Any]
 Converter = Callable[[Any], Any]
@@ -17,8 +19,8 @@ class ResultSet:
 
     names: Sequence[str]
     batches: Iterable[Sequence[Row]]
-    # Python's type for each column, where it is known. It says which texts are dates and times.
-    types: Sequence[Any] = ()
+    # Each column's type, or None for one that is not known. It is left empty where nothing needs it.
+    columns: Sequence[Column | None] = ()
 
     def rows(self) -> list[Row]:
         return [row for batch in self.batches for row in batch]
@@ -31,14 +33,14 @@ class ResultSet:
                 add(len(batch))
                 yield batch
 
-        return ResultSet(self.names, batches(), self.types)
+        return ResultSet(self.names, batches(), self.columns)
 
     def converted(self, converters: Sequence[Converter | None]) -> "ResultSet":
         """Returns the rows with each column's converter, where it has one, applied to every value but NULL."""
         if not any(converters):
             return self
         needed = [(position, converter) for position, converter in enumerate(converters) if converter]
-        return ResultSet(self.names, _converted(self.batches, needed), self.types)
+        return ResultSet(self.names, _converted(self.batches, needed), self.columns)
 
 
 NO_ROWS = ResultSet((), ())
@@ -114,6 +116,9 @@ class Result:
     stream: Stream | None = None
     # Set in place of the others for a write, whose reply is encoded before it commits, and for a cached reply.
     body: Body | None = None
+    # For a select: the names of its table's key, and of the columns that only the format has asked for.
+    key: Sequence[str] = ()
+    unlisted: Sequence[str] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +128,7 @@ class Format:
     # In lower case, the name is also the file extension.
     name: str
     content_type: str
-    encode: Callable[[Result], Iterator[bytes]]
+    encode: Callable[..., Iterator[bytes]]
     # Whether it accepts `JsonRows`. If not, it is given only a `ResultSet`, with related rows as further columns.
     takes_json_rows: bool = False
     # Whether it writes the `document`. If not, it writes the `tables`, and has no place for a count or a cursor.
@@ -131,6 +136,23 @@ class Format:
     holds_several_tables: bool = False
     # Whether its first bytes may be sent before its last are known.
     streams: bool = True
+    # For a format with typed cells, the clock in which it is given timestamps: "utc" or "local".
+    clock: str = ""
+    # Whether it needs to know a result's documents, arrays and shapes, and whether it always takes their native forms.
+    needs_exact_types: bool = False
+    is_native: bool = False
+    # Returns the columns of a table that it needs even if `fields` leaves them out.
+    needed_columns: Callable[..., Sequence[Column]] | None = None
+    # Raises an ApiError if the format cannot be used on this installation.
+    check: Callable[[], object] | None = None
+    # The names of its options, and those that the caller has set. `encode` and `needed_columns` get them as keywords.
+    option_names: Sequence[str] = ()
+    options: tuple[tuple[str, Any], ...] = ()
+
+    def with_options(self, options: Mapping[str, Any]) -> "Format":
+        needed = self.needed_columns and partial(self.needed_columns, **options)
+        encode = partial(self.encode, **options)
+        return replace(self, encode=encode, needed_columns=needed, options=tuple(sorted(options.items())))
 
 
 def _converted(batches: Iterable[Sequence[Row]], converters: list[tuple[int, Converter]]) -> Iterator[Sequence[Row]]:

@@ -1,10 +1,10 @@
 """Descriptions of tables and procedures, in terms that hold for every engine."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column
@@ -65,6 +65,13 @@ class Table:
     @property
     def row_key(self) -> tuple[Column, ...]:
         return self.unique or self.key
+
+    def with_columns(self, change: Callable[[Column], Column]) -> "Table":
+        """Returns the table with `change` applied to each column, in its keys too."""
+        groups: dict[str, Any] = {
+            name: tuple(map(change, getattr(self, name))) for name in ("columns", "key", "invisible", "unique")
+        }
+        return replace(self, **groups)
 
     def find(self, name: str) -> Column | None:
         """Returns the column with this name, which may be quoted or in another letter case, or None."""
@@ -135,6 +142,16 @@ class Procedure:
     may_roll_back: bool = False
     # False only if its text shows that it cannot end the transaction that it is called in.
     may_commit: bool = True
+
+    def with_columns(self, change: Callable[[Column], Column]) -> "Procedure":
+        """Returns the procedure with `change` applied to each parameter's type."""
+        parameters = self.parameters and tuple(
+            replace(
+                each, column=change(each.column), table_type=each.table_type and each.table_type.with_columns(change)
+            )
+            for each in self.parameters
+        )
+        return replace(self, parameters=parameters)
 
 
 def index_by_name(named: Iterable[tuple[str, T]]) -> dict[str, T]:

@@ -1,5 +1,6 @@
 """A value as the database is given it."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -11,4 +12,18 @@ class Stored:
     value: "Value"
 
 
+class Shape(str):
+    """A shape that a caller gave as GeoJSON, in well-known text with its SRID in front. Longitude comes first."""
+
+    wkb: bytes
+    # The shape as it was sent, if that named no reference system and the column declares none.
+    as_sent: "Shape | None" = None
+
+
 Value = None | bool | int | float | Decimal | str | bytes | Stored
+
+
+def split_srid(text: str) -> tuple[int | None, str]:
+    """Splits a shape such as SRID=2249;POINT(1 2) into its SRID, or None, and its well-known text."""
+    match = re.match(r"\s*SRID=([0-9]{1,9});", text, re.IGNORECASE)
+    return (int(match[1]), text[match.end() :]) if match else (None, text)

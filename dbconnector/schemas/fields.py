@@ -10,6 +10,7 @@ from dbconnector.errors import Problem
 from dbconnector.model.names import read_name
 from dbconnector.schemas.json_parsing import parse_json
 from dbconnector.settings import Limits
+from dbconnector.wire.presentation import TYPES
 from dbconnector.wire.reading import read_boolean, read_integer, read_text
 from dbconnector.wire.references import DataText, as_data
 
@@ -109,6 +110,11 @@ def one_of(options: Collection[str]) -> Callable[[str], str]:
         return written.lower()
 
     return read
+
+
+def types_field() -> Lenient:
+    about = "`native` gives dates, local times, documents, arrays and shapes as programs expect them"
+    return Lenient(lambda value: one_of(TYPES)(read_text(value)), {"type": "string", "enum": list(TYPES)}, about)
 
 
 def checked_name(name: str) -> str:

@@ -19,6 +19,7 @@ from dbconnector.schemas.fields import (
     read_array,
     read_object,
     text,
+    types_field,
 )
 from dbconnector.schemas.payload import Payload
 from dbconnector.schemas.records import read_description
@@ -142,6 +143,7 @@ class StatementSchema(Payload):
         "For each result a name, or a `name` and a `shape`",
         may_be_blank=True,
     )
+    types = types_field()
     writes = flag("Else nothing that it does is committed")
     cache = count("Seconds for which a reply is kept")
     public = flag("Lets anyone run it, with no token")

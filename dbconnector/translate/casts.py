@@ -109,7 +109,9 @@ def cast_to(scope: Scope, term: Term, type: Type) -> Term:
     if DATETIMES.index(term.kind) < DATETIMES.index(type.kind):
         return converted(scope, term, type)
     sql = null_if_mistyped(scope, term)
-    return Term(engine.cast(engine.instant_in_utc.format(sql) if term.kind is Kind.INSTANT else sql, type.kind), type)
+    return Term(
+        engine.cast(engine.instant_as_timestamp.format(sql) if term.kind is Kind.INSTANT else sql, type.kind), type
+    )
 
 
 def _as_text_of_length(scope: Scope, term: Term, type: Type) -> Term:

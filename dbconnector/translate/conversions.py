@@ -88,7 +88,7 @@ def converted(scope: Scope, term: Term, type: Type) -> Term:
     if type.kind in FLOATS:
         return Term(engine.cast(term.sql, Kind.FLOAT), type)
     sql = engine.cast(null_if_mistyped(scope, term), Kind.TIMESTAMP) if term.kind is Kind.DATE else term.sql
-    return Term(engine.utc_as_instant.format(sql) if type.kind is Kind.INSTANT else sql, type)
+    return Term(engine.timestamp_as_instant.format(sql) if type.kind is Kind.INSTANT else sql, type)
 
 
 def unified(scope: Scope, terms: Sequence[Term]) -> tuple[list[Term], Type]:

@@ -164,8 +164,8 @@ class Language:
 
     now = "CURRENT_TIMESTAMP"
     date_part = "EXTRACT({0} FROM {1})"
-    instant_in_utc = "{0}"
-    utc_as_instant = "{0}"
+    instant_as_timestamp = "{0}"
+    timestamp_as_instant = "{0}"
 
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect

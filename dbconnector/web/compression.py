@@ -14,7 +14,7 @@ _LONGEST_AT_ONCE = 1024 * 1024
 # Higher levels take twice the time to save a tenth more.
 _LEVEL = 3
 _GZIP_FRAME = 16 + zlib.MAX_WBITS
-_TEXT_TYPES = ("text/", "application/json", "application/x-ndjson", "image/svg+xml")
+_TEXT_TYPES = ("text/", "application/json", "application/geo+json", "application/x-ndjson", "image/svg+xml")
 
 
 def compress(response: Response, size: int | None, accept_encoding: str) -> None:

@@ -1,6 +1,7 @@
 """The steps that every route and MCP tool takes to run an operation: make the request, run it, encode the result."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -10,6 +11,7 @@ from dbconnector.execution.request import Request
 from dbconnector.formats.registry import JSON
 from dbconnector.model.operations import Operation
 from dbconnector.model.results import Body, Format, Result, Stream
+from dbconnector.schemas.formats import take_options
 from dbconnector.web.exchange import current
 from dbconnector.web.read_ahead import ReadAhead
 from dbconnector.web.services import services
@@ -30,6 +32,16 @@ def current_request(
     exchange.event.operation, key = kind.verb, exchange.request.environ.get("HTTP_IDEMPOTENCY_KEY")
     options |= {"format": format, "deadline": exchange.deadline, "idempotency_key": key}
     return exchange.services.pipeline.request_for(exchange.caller, token, statement, exchange.event.stats, **options)
+
+
+def with_format_options(
+    context: Request, sent: dict[str, Any], others: Collection[str] = ()
+) -> tuple[Request, dict[str, Any]]:
+    """Returns the request with its format's options, and the other keys that were sent."""
+    if not context.format.option_names:
+        return context, sent
+    format, rest = take_options(context.format, sent, others)
+    return replace(context, format=format), rest
 
 
 def run(context: Request, operation: Operation) -> Result:

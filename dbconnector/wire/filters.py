@@ -13,6 +13,7 @@ from dbconnector.model.filters import (
     Equal,
     Filter,
     Group,
+    InBox,
     Invalid,
     Join,
     Like,
@@ -23,7 +24,7 @@ from dbconnector.wire.references import DataObject, DataText
 
 _SIGNS = {"gt": ">", "gte": ">=", "lt": "<", "lte": "<="}
 _SEARCHES = ("contains", "startswith", "endswith")
-_OPERATORS = "eq, gt, gte, lt, lte, between, contains, startsWith, endsWith"
+_OPERATORS = "eq, gt, gte, lt, lte, between, contains, startsWith, endsWith, bbox"
 _PREFIXES = ("", "!", "^", "^!", "!^")
 
 
@@ -114,6 +115,8 @@ def _with_operator(column: str, operator: str, value: Any) -> ColumnTest:
         return Compare(column, _SIGNS[name], value)
     if name == "between":
         return Between(column, value)
+    if name == "bbox":
+        return InBox(column, value)
     if name in _SEARCHES:
         return Search(column, operator, value)
     return Invalid(column, f"unknown operator '{operator}'. The operators are: {_OPERATORS}")

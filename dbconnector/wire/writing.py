@@ -32,6 +32,15 @@ class TimeText(TemporalText):
     stands_for = time
 
 
+class Document:
+    """Valid JSON on one line, which a reply holds as it is."""
+
+    __slots__ = ("text",)
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+
 def to_json(value: Any) -> bytes:
     try:
         return orjson.dumps(value, default=_for_json, option=_OPTIONS)
@@ -43,6 +52,8 @@ def to_text(value: Any) -> str | None:
     """Returns the value as its JSON shows it but without quotes, or None for null."""
     if value is None or isinstance(value, str):
         return value
+    if type(value) is Document:
+        return value.text
     text = to_json(value).decode()
     return None if text == "null" else text.strip('"')
 
@@ -89,6 +100,7 @@ _FORMS: dict[type, Callable[[Any], Any]] = {
     bytes: _binary_form,
     bytearray: _binary_form,
     PackedRows: _packed_form,
+    Document: lambda document: orjson.Fragment(document.text.encode(errors="replace")),
 }
 
 

@@ -189,13 +189,17 @@ def test_no_door_and_no_operation_is_missing_here(town, monkeypatch):
     reached, kinds, run = set(), set(), Pipeline.run
 
     def noting(pipeline, request, operation):
-        reached.add(flask.current_app.view_functions[flask.request.endpoint])
+        # The OpenAPI document asks its databases on other threads.
+        if flask.has_request_context():
+            reached.add(flask.current_app.view_functions[flask.request.endpoint])
         kinds.add(type(operation))
         return run(pipeline, request, operation)
 
     monkeypatch.setattr(Pipeline, "run", noting)
     for way in WAYS.values():
         way.send(town.callers["admin"][0], town.token, {})
+
+    ok(town.owner.get("/v1/openapi.json"))
 
     def makes_requests(view):
         """Looks in the view's module, and in those of the functions that it has imported from a door."""
@@ -205,7 +209,7 @@ def test_no_door_and_no_operation_is_missing_here(town, monkeypatch):
         return any(hasattr(module, "current_request") for module in (own, *doors))
 
     # These share a module with a door, and run nothing.
-    harmless = {"describe_statements", "resource_metadata"}
+    harmless = {"resource_metadata"}
     views = {view for view in town.owner.app.view_functions.values() if makes_requests(view)}
     assert {view for view in views if view.__name__ not in harmless} == reached
     classes = [each for each in vars(operations).values() if inspect.isclass(each)]

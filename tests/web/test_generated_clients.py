@@ -3,22 +3,18 @@
 import json
 import re
 import shlex
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from dbconnector.cli.demo_data import DEMO_TOKEN
 from tests.docs.pages import PAGES, text_of
 from tests.support.client import ok
-from tests.support.needs import program
 from tests.support.service import Demo
 
 pytestmark = pytest.mark.slow
 
-NPM_PROJECT = Path(__file__).parent / "typescript"
 JSON = "application/json"
 # Each kind of parameter, with an argument for it.
 PARAMETERS = {
@@ -65,15 +61,6 @@ def demo(tmp_path_factory):
         running.owner.save(DEMO_TOKEN, script, "write", writes=True, **keys)
         running.owner.save(DEMO_TOKEN, "SELECT 1 AS n", "311-plain", writes=True)
         yield running
-
-
-@pytest.fixture(scope="module")
-def node_programs(tmp_path_factory):
-    """Installs the pinned generator and compiler, and returns the folder of their programs."""
-    program("npm", "nodejs npm")
-    folder = shutil.copytree(NPM_PROJECT, tmp_path_factory.mktemp("npm"), dirs_exist_ok=True)
-    run("npm", "ci", "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund", cwd=folder)
-    return folder / "node_modules/.bin"
 
 
 def compile_typescript(programs, folder, document, lines):
@@ -202,3 +189,19 @@ print(demo_write.sync(client=client, body=DemoWriteBody()).to_dict())
         "A+",
         "{'first row': {'n': 1}, 'rows': [{'c': None}], 'value': 'A-'}",
     ]
+
+
+def test_typescript_takes_no_misspelt_column(demo, node_programs, tmp_path):
+    rows, run = f"/v1/connections/{DEMO_TOKEN}/tables/parcels/rows", "/v1/run/demo/parcel"
+    body, query = f'["responses"][200]["content"]["{JSON}"]', f'paths["{rows}"]["get"]["parameters"]["query"]'
+
+    def uses(column):
+        yield f'{{ const f = (rows: paths["{rows}"]["get"]{body}): number => rows[0].{column}; }}'
+        yield f'{{ const f = (page: paths["{run}"]["get"]{body}) => page.parcel?.{column}; }}'
+        for keys in ({"fields": [column]}, {"sort": [f"{column} DESC"]}, {"filter": {f"{column}:gt": 1}}):
+            yield f"{{ const value: {query} = {json.dumps(keys | {'types': 'native'})}; }}"
+        yield request(rows, "post", [{column: 1}])
+
+    guide = re.search(r"```typescript\n(.*?)```", text_of("docs/guides/clients.md"), re.DOTALL)[1]
+    lines = [guide, *uses("Acres"), *map(refused, uses("Acers"))]
+    compile_typescript(node_programs, tmp_path, demo.owner.get("/v1/openapi.json?types=native").json(), lines)

@@ -10,10 +10,11 @@ from typing import Any
 from dbconnector.access.caller import Caller
 from dbconnector.access.rules import usable_connections
 from dbconnector.access.statements import runnable_statements
+from dbconnector.api.described.statements import arguments_schema, result_schemas
 from dbconnector.api.mcp.guides import DESCRIPTIONS
 from dbconnector.api.operations.schemas import SCHEMAS
-from dbconnector.api.statements.openapi import arguments_schema, result_schemas
 from dbconnector.errors import ApiError
+from dbconnector.schemas.formats import FORMAT_OPTIONS
 from dbconnector.scripts.saved.parameters import from_claim
 from dbconnector.settings import Settings
 from dbconnector.store.records import Connection, SavedStatement
@@ -176,14 +177,17 @@ def _inputs_of(name: str) -> tuple[dict[str, Any], list[str]]:
     fields = {field.data_key or key: field for key, field in SCHEMAS.get(name, SCHEMAS["select"]).fields.items()}
     if name == "describe_table":
         return {"table": fields["table"].metadata, **_SKIP}, ["table"]
-    kept = {key: field for key, field in fields.items() if key not in ("token", "page")}
+    kept = {key: field for key, field in fields.items() if key not in ("token", "page", *FORMAT_OPTIONS.fields)}
     also_required = ("maxAffected", "values") if name == "update" else ("maxAffected",)
     required = [key for key, field in kept.items() if field.required or key in also_required]
     return {key: field.metadata for key, field in kept.items()} | (_FOR_SELECT if name == "select" else {}), required
 
 
 def _statement_tool(name: str, connection: Connection, saved: SavedStatement) -> Tool:
-    definition, inputs = saved.definition, arguments_schema(saved.definition)
+    definition, inputs = (
+        saved.definition,
+        arguments_schema(saved.definition, connection.config.zone if connection.config else None),
+    )
     can_skip = not definition.writes and SKIP.lower() not in map(str.lower, definition.parameters)
     return Tool(
         name,

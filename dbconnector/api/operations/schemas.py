@@ -28,7 +28,9 @@ from dbconnector.schemas.fields import (
     read_structure,
     read_texts,
     text,
+    types_field,
 )
+from dbconnector.schemas.formats import FORMAT_OPTIONS, FormatOptionsSchema
 from dbconnector.schemas.payload import Payload
 from dbconnector.schemas.relations import RelationReader, read_with
 from dbconnector.settings import Limits
@@ -91,10 +93,14 @@ class OperationSchema(Payload):
     # The keys that may not be empty, each with its error.
     needs: ClassVar[Mapping[str, Problem]] = {}
     token = text("The connToken", missing=Problem.MISSING_CONN_TOKEN)
+    types = types_field()
 
     @post_load
     def _make_operation(self, values: dict[str, Any], **_: Any) -> Operation:
         del values["token"]
+        # A door has taken out the options of the format that was asked for.
+        if stray := next((key for key in FORMAT_OPTIONS.fields if key in values), None):
+            raise ApiError(Problem.INVALID_FIELD, key=stray, reason="it is an option of another format")
         self.check(values)
         if "filter" in values or "related" in values:
             reader = RelationReader()
@@ -113,7 +119,7 @@ class TableSchema(OperationSchema):
     table = text("A table, view or synonym", checked_name, missing=Problem.MISSING_TABLE)
 
 
-class SelectSchema(TableSchema):
+class SelectSchema(TableSchema, FormatOptionsSchema):
     operation = Select
     columns = _fields("The columns. All by default")
     filter = _filter()
@@ -205,7 +211,7 @@ class DeleteSchema(WriteSchema):
     max_affected = _max_affected()
 
 
-class QuerySchema(OperationSchema):
+class QuerySchema(OperationSchema, FormatOptionsSchema):
     operation = Query
     statement = text("SQL, with {name} for each argument", missing=Problem.MISSING_STATEMENT)
     args = Lenient(read_object, _OBJECT, "Arguments by name")
@@ -248,7 +254,8 @@ def _read_step(position: int, entry: dict[str, Any]) -> Step:
 _STEP_KEYS = [field.data_key or name for schema in SCHEMAS.values() for name, field in schema.fields.items()]
 _STEP = {
     "type": "object",
-    "properties": {"op": {"type": "string", "enum": list(SCHEMAS)}} | {key: {} for key in _STEP_KEYS if key != "token"},
+    "properties": {"op": {"type": "string", "enum": list(SCHEMAS)}}
+    | {key: {} for key in _STEP_KEYS if key not in ("token", *FORMAT_OPTIONS.fields)},
     "required": ["op"],
     "additionalProperties": False,
 }

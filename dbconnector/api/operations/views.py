@@ -17,7 +17,7 @@ from dbconnector.web.guards import requires
 from dbconnector.web.marks import gives, marked, takes
 from dbconnector.web.negotiation import OTHER_TYPES, accepted_format
 from dbconnector.web.replies import operation_reply
-from dbconnector.web.running import current_request
+from dbconnector.web.running import current_request, with_format_options
 
 blueprint = Blueprint("execution", __name__, url_prefix="/v1")
 
@@ -29,6 +29,8 @@ def _execute(schema: OperationSchema, driver: str) -> Response:
     body = read_body(parse=parse_insert if schema.operation is Insert else parse_json)
     format = accepted_format() if schema.operation in (Select, Query) else JSON
     context = current_request(schema.operation, _token_in(body), format, spoken=spoken, sent=body)
+    if format.option_names:
+        context, body = with_format_options(context, body)
     return operation_reply(context, schema.read(body, context.settings))
 
 

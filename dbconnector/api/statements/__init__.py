@@ -1,1 +1,1 @@
-"""Saved statements: keeping them, running them, and describing them."""
+"""Saved statements: keeping them, trying them and running them."""

@@ -29,6 +29,7 @@ _SAVED = shape(
     description=fields.String(),
     statement=optional(fields.String),
     dialect=optional(fields.String),
+    types=optional(fields.String),
     params=fields.Dict(),
     results=fields.List(fields.Raw(), allow_none=True),
     writes=fields.Boolean(),

@@ -1,23 +1,22 @@
 """The routes that run a saved statement."""
 
+from typing import Any
+
 from flask import Blueprint, Response
 from marshmallow import INCLUDE, Schema
 from werkzeug.exceptions import MethodNotAllowed
 
-from dbconnector.api.statements.openapi import callers_document
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.request import Request
 from dbconnector.model.operations import RunStatement
-from dbconnector.model.roles import Role
+from dbconnector.schemas.formats import TYPES_SCHEMA
 from dbconnector.store.records import SavedStatement
 from dbconnector.web.bodies import read_body, read_query_string
-from dbconnector.web.exchange import current
-from dbconnector.web.guards import caller_or_nobody, public, requires
-from dbconnector.web.marks import OBJECT, floods_with_429, gives, marked, takes
+from dbconnector.web.guards import caller_or_nobody, public
+from dbconnector.web.marks import floods_with_429, gives, marked, takes
 from dbconnector.web.negotiation import OTHER_TYPES, accepted_format
-from dbconnector.web.replies import cacheable_reply, json_reply, operation_reply
-from dbconnector.web.running import current_request
-from dbconnector.web.services import services
+from dbconnector.web.replies import cacheable_reply, operation_reply
+from dbconnector.web.running import current_request, with_format_options
 
 blueprint = Blueprint("run", __name__, url_prefix="/v1")
 
@@ -36,7 +35,7 @@ def run_by_get(connection: str, name: str) -> Response:
     definition = saved.definition
     if definition.writes:
         raise MethodNotAllowed(["POST"])
-    operation = RunStatement(arguments=read_query_string(), is_writing=False)
+    context, operation = _run_of(context, saved, read_query_string())
     return cacheable_reply(context, operation, saved.name, definition.cache_seconds, definition.is_public)
 
 
@@ -51,17 +50,19 @@ def run_by_post(connection: str, name: str) -> Response:
     context, saved = _find(connection, name)
     if stray := next(iter(read_query_string()), None):
         raise ApiError(Problem.INVALID_ARGUMENT, name=stray, reason="a POST takes its arguments in its body")
-    operation = RunStatement(arguments=read_body(repeats=True), is_writing=saved.definition.writes)
+    context, operation = _run_of(context, saved, read_body(repeats=True))
     return operation_reply(context, operation, saved.name)
 
 
-@blueprint.get("/openapi.json")
-@requires(Role.READ)
-@floods_with_429
-@gives(200, OBJECT)
-def describe_statements() -> Response:
-    """An OpenAPI document in which each statement that the caller may run is a typed operation."""
-    return json_reply(callers_document(services().directory.latest(), current().caller))
+def _run_of(context: Request, saved: SavedStatement, sent: dict[str, Any]) -> tuple[Request, RunStatement]:
+    """Sorts the keys into arguments, `types` and the format's options. A parameter's name is always an argument."""
+    definition, types = saved.definition, None
+    if context.format.option_names or "types" in sent:
+        parameters = {name.lower() for name in definition.parameters}
+        context, sent = with_format_options(context, sent, parameters)
+        if "types" in sent and "types" not in parameters:
+            types = TYPES_SCHEMA.read({"types": sent.pop("types")}).get("types")
+    return context, RunStatement(arguments=sent, is_writing=definition.writes, types=types)
 
 
 def _find(connection: str, name_and_suffix: str) -> tuple[Request, SavedStatement]:

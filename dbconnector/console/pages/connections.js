@@ -73,7 +73,8 @@ async function connectionView(connection, signal) {
     const passed = (found) =>
       success(
         h("p", `It works. A round trip takes ${found.roundTripMs} ms.`),
-        h("p.muted", found.version),
+        h("p.muted", `${found.version}. Its clock says ${found.clock}.`),
+        found.warnings?.map((each) => h("p", each)),
         connection.Driver === "sqlite" &&
           h("p", "SQLite creates a file that is missing. If it has no tables, check its name."),
         found.untestedDriver && h("p", `The driver ${found.untestedDriver} is not among the tested ones.`),

@@ -101,6 +101,7 @@ async function tableView(connection, table, params, signal) {
   const body = {
     token: connection.Token,
     table: view.table,
+    types: "native",
     filter: conditions.length ? filterOf(conditions) : undefined,
     sort: view.sort && [quoted(view.sort) + (view.descending ? " DESC" : "")],
   };

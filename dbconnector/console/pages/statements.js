@@ -3,7 +3,7 @@
 import { get, path, send } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { bound, field, form, guarded, markSaved } from "../lib/forms.js";
-import { parse, stringify } from "../lib/json.js";
+import { keysOf, parse, stringify } from "../lib/json.js";
 import { chosenConnection, connectionPicker, searchable, withoutConnections } from "../lib/pickers.js";
 import { addressOf, go } from "../lib/places.js";
 import { isAdmin, runnableConnections } from "../lib/rights.js";
@@ -92,7 +92,9 @@ function runner(connection, saved) {
     )
       return;
     fill(results);
-    showResults(results, await send("POST", runPath(connection, saved.name), argumentsIn(saved.params, typed)));
+    const isTaken = keysOf(saved.params).some((name) => name.toLowerCase() === "types");
+    const body = { types: isTaken ? undefined : (saved.types ?? "native"), ...argumentsIn(saved.params, typed) };
+    showResults(results, await send("POST", runPath(connection, saved.name), body));
   }
   return [
     heading(saved.name),

@@ -45,10 +45,8 @@ function headingOf(view, column, rows) {
 export function grid(view, table, rows, firstNumber) {
   const toOne = table.relations.filter((each) => each.one && Object.keys(each.on).length === 1);
   const relationOf = new Map(toOne.map((each) => [Object.keys(each.on)[0], each]));
-  function cellOf(row, { name, type }) {
-    // The API gives a date as a timestamp at midnight. Show only the date.
-    const value =
-      /^date$/i.test(type) && typeof row[name] === "string" ? row[name].replace(/T00:00:00\.000Z$/, "") : row[name];
+  function cellOf(row, { name }) {
+    const value = row[name];
     const href = relationOf.has(name) && addressOfRelated(view, relationOf.get(name), row);
     return valueCell(value, href ? h("a", { href }, shownValue(value)) : undefined);
   }

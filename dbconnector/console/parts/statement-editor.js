@@ -12,6 +12,7 @@ const SHAPES = [
   ["row", "One row"],
   ["value", "One value"],
 ];
+const FORMS = [["", "The connection's"], "native", "v1"];
 const DIALECTS = [["", "The connection's"], "mssql", "postgres", "mysql", "sqlite"];
 
 const namesIn = (script) => new Set(Array.from(script.matchAll(/\{([A-Za-z_]\w*)\}/g), (match) => match[1]));
@@ -142,6 +143,7 @@ export function definitionFields(definition, onParameters) {
     row(
       field("Keep replies for, in seconds", bound(definition, "cache", { inputmode: "numeric" })),
       field("Dialect", bound(definition, "dialect", { options: DIALECTS })),
+      field("Forms of values", bound(definition, "types", { options: FORMS })),
     ),
     h("div.ticks", flag("It writes", "writes"), flag("Anyone may run it, with no login", "public")),
   ];

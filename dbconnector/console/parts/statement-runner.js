@@ -56,7 +56,7 @@ export function argumentsIn(params, typed) {
 
 function resultView(name, result) {
   const rows = isObject(result) ? [result] : result;
-  if (!Array.isArray(rows)) return [h("h3", name), h("p", shownValue(result, true))];
+  if (!(Array.isArray(rows) && rows.every(isObject))) return [h("h3", name), h("p", shownValue(result, true))];
   if (!rows.length) return [h("h3", name), h("p.muted", "No rows. Other arguments may find some.")];
   const names = keysOf(rows[0]);
   const body = rows.slice(0, MOST_SHOWN).map((each) =>

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
 from itertools import groupby
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from dbconnector.builder.statement import Statement
 from dbconnector.engines.catalog_rows import best_spelled, foreign_keys_in, indexes_in, integer_bounds, key_of
 from dbconnector.engines.database_error import DatabaseError, Retry
-from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed
+from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed, Outline
+from dbconnector.engines.mssql.dialect import SHAPES
 from dbconnector.engines.session import Session
 from dbconnector.errors import ApiError
 from dbconnector.model.columns import Column, Kind
@@ -61,6 +64,9 @@ WHERE p.class = 1 AND p.name = 'MS_Description'"""
 _COLUMNS = f"""SELECT c.name, {_TYPE}, c.is_nullable, c.is_identity, c.is_computed, c.collation_name,
     CAST(COLLATIONPROPERTY(c.collation_name, 'CodePage') AS int)
 FROM {{db}}sys.all_columns c WHERE c.object_id = ? ORDER BY c.column_id"""
+_ALL_COLUMNS = f"""SELECT s.name, o.name, c.name, {_TYPE}, c.is_nullable, c.is_identity, c.is_computed
+FROM sys.columns c JOIN sys.objects o ON o.object_id = c.object_id JOIN sys.schemas s ON s.schema_id = o.schema_id
+WHERE o.type IN ('U', 'V') ORDER BY s.name, o.name, c.column_id"""
 _UNIQUE_INDEXES = """SELECT i.index_id, i.is_primary_key, c.name FROM {db}sys.indexes i
 JOIN {db}sys.index_columns k ON k.object_id = i.object_id AND k.index_id = i.index_id
 JOIN {db}sys.columns c ON c.object_id = k.object_id AND c.column_id = k.column_id
@@ -241,6 +247,40 @@ class SqlServerInspector(Inspector):
         rows = self._usable_objects("'U', 'V', 'SN'", ("SELECT", "INSERT", "UPDATE", "DELETE"))
         return [Listed((schema, name), _TABLE_TYPES[kind]) for _, schema, name, kind in rows]
 
+    def outlines(self) -> list[Outline]:
+        listed = {each.name for each in self.all_tables()}
+        own = self.session.config.schema or self.session.rows("SELECT SCHEMA_NAME()")[0][0] or "dbo"
+        outlines = []
+        for name, rows in groupby(self.session.rows(_ALL_COLUMNS), lambda row: tuple(row[:2])):
+            columns = tuple(
+                replace(_column(*row[2:7]), nullable=row[7], identity=row[8], computed=row[9]) for row in rows
+            )
+            is_own = name[0].casefold() == own.casefold()
+            outlines += [Outline(Table(name, columns), is_own)] if name in listed else []
+        # A synonym has no columns of its own.
+        synonyms = (self.table(name) for name in sorted(listed - {each.table.name for each in outlines}))
+        return outlines + [Outline(each, each.name[0].casefold() == own.casefold()) for each in synonyms if each]
+
+    def result_columns(self, query: str) -> Sequence[Column | None]:
+        result = self.session.connection.read_whole(Statement("EXEC sys.sp_describe_first_result_set ?", [query]))
+        described = (dict(zip(result.names, row, strict=True)) for row in result.rows())
+        return [
+            _column(
+                each["name"] or "",
+                each["system_type_name"].partition("(")[0],
+                each["max_length"],
+                each["precision"],
+                each["scale"],
+            )
+            for each in described
+            if not each["is_hidden"]
+        ]
+
+    def clock(self) -> datetime:
+        local, utc = self.session.rows("SELECT SYSDATETIME(), SYSUTCDATETIME()")[0]
+        offset = timedelta(minutes=round((local - utc).total_seconds() / 60))
+        return local.replace(tzinfo=timezone(offset))  # type: ignore[no-any-return]
+
     def all_procedures(self) -> list[Procedure]:
         rows = self._usable_objects("'P', 'PC'", ("EXECUTE",))
         return [Procedure((row[1], row[2]), self._parameters(row[0], (row[1], row[2]))) for row in rows]
@@ -347,6 +387,8 @@ class SqlServerInspector(Inspector):
 def _column(name: str, type_name: str, size: int, precision: int, scale: int) -> Column:
     kind = _KINDS.get(type_name, Kind.OPAQUE)
     column = Column(name, kind, type_name, type_name, bounds=_BOUNDS.get(type_name, _BOUNDS["bigint"]))
+    if type_name in SHAPES:
+        return replace(column, is_shape=True)
     if type_name in _BYTES_A_CHARACTER:
         length = size // _BYTES_A_CHARACTER[type_name] if size > 0 else None
         return replace(column, declared=f"{type_name}({length or 'max'})", length=length)

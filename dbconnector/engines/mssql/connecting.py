@@ -22,6 +22,7 @@ from dbconnector.engines.mssql.dialect import SqlServer
 from dbconnector.engines.mssql.odbc_keys import connection_keys, is_freetds
 from dbconnector.engines.odbc import OdbcConnection
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Column, Kind
 from dbconnector.model.results import NO_ROWS, Converter, ResultSet, Row
 from dbconnector.wire.writing import shortest_real
 
@@ -46,6 +47,8 @@ _NEED_NEW_CONNECTION = (40143, 40197, 40501, 40540, 40613)
 _CANNOT_OPEN, _READ_ONLY = 4060, 3906
 _FAILOVERS = (_CANNOT_OPEN, _READ_ONLY, 976, 978, 983)
 _CANCELLED = 3617
+# The types that not every driver describes by their own code.
+_KINDS_BY_NAME = {"datetimeoffset": Kind.INSTANT, "uniqueidentifier": Kind.UUID, "time": Kind.TIME, "date": Kind.DATE}
 _WIDE_TEXT_TYPES = (-8, -9, -10)
 _SET_UP = (
     "SET ANSI_NULLS, ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL, QUOTED_IDENTIFIER ON; "
@@ -149,8 +152,13 @@ class SqlServerConnection(OdbcConnection):
             return Retry.AFTER_PAUSE
         return _RETRIES.get(number) or _RETRIES_BY_STATE.get(state, Retry.NEVER)
 
-    def _converters(self, description: Sequence[Sequence[Any]]) -> Sequence[Converter | None]:
-        return [shortest_real if each[1] is float and each[4] in _REAL_PRECISIONS else None for each in description]
+    def converters_for(self, cursor: Any) -> Sequence[Converter | None]:
+        return [
+            shortest_real if each[1] is float and each[4] in _REAL_PRECISIONS else None for each in cursor.description
+        ]
+
+    def _with_own_type(self, column: Column) -> Column:
+        return replace(column, kind=_KINDS_BY_NAME.get(column.type_name, column.kind))
 
     def _prepare(self, cursor: Any, parameters: Sequence[Any]) -> None:
         # Without fixed sizes, each length of text would get a query plan of its own.
@@ -199,14 +207,15 @@ class SqlServerConnection(OdbcConnection):
         Returns the cursor, the first result if that has columns, and the move to the next result if that was made.
         """
         cursor = self._execute_untimed(sql, parameters, 0)
-        if (description := cursor.description) is None:
+        if cursor.description is None:
             return cursor, None, None
         rows = cursor.fetchmany(FIRST_BATCH)
         if len(rows) == FIRST_BATCH:
-            return cursor, self._described(description, self.batches(resuming(rows, partial(self.fetch, cursor)))), None
+            return cursor, self.described(cursor, self.batches(resuming(rows, partial(self.fetch, cursor)))), None
+        first = self.described(cursor, [rows])
         # Its error, if any, belongs to a later statement, and is raised in its turn.
         (moved_on := Pending(cursor.nextset, ())).run()
-        return cursor, self._described(description, [rows]), moved_on
+        return cursor, first, moved_on
 
     def results_to_the_end(self, sql: str, *, counts: bool = False, is_last: bool = True) -> Iterator[ResultSet]:
         """Yields results as `results` does, and appends a statement that shows whether the batch ran to its end.

@@ -9,7 +9,7 @@ import orjson
 
 from dbconnector.builder.bounds import Bound
 from dbconnector.builder.calls import Call
-from dbconnector.builder.dialect import NUMBER, Binder, Chunk, Dialect, Keys, WriteParts, as_compared, split_srid
+from dbconnector.builder.dialect import NUMBER, Binder, Chunk, Dialect, Keys, WriteParts, as_compared
 from dbconnector.builder.statement import Statement
 from dbconnector.builder.syntax import DOUBLE, SINGLE, Syntax
 from dbconnector.builder.values import digits_of
@@ -17,7 +17,7 @@ from dbconnector.engines.mssql.calls import LEGACY_LOBS, MARKER, VARIABLE_TYPES,
 from dbconnector.engines.mssql.datetimes import RANGES, among_ticks
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.tables import JsonInput, Table
-from dbconnector.model.values import Value
+from dbconnector.model.values import Value, split_srid
 from dbconnector.wire.writing import to_text
 
 # The spatial types, each with its default SRID.
@@ -96,8 +96,9 @@ class SqlServer(Dialect):
 
     def assigned(self, column: Column, value: Value, binder: Binder) -> str:
         if column.type_name in SHAPES and isinstance(value, str) and split_srid(value)[0] is None:
-            srid = f"COALESCE({self.quote(column.name)}.STSrid, {SHAPES[column.type_name]})"
-            return f"{column.type_name}::STGeomFromText({binder.plain(value)}, {srid})"
+            return self.shape(
+                column, binder.plain(value), f"COALESCE({self.srid_of(column)}, {SHAPES[column.type_name]})", value
+            )
         return super().assigned(column, value, binder)
 
     def stored_type(self, column: Column) -> str | None:
@@ -114,7 +115,7 @@ class SqlServer(Dialect):
             return f"CAST({sql} AS {_CASTS[column.kind]})"
         if column.type_name in SHAPES:
             srid = split_srid(str(value))[0]
-            return f"{column.type_name}::STGeomFromText({sql}, {SHAPES[column.type_name] if srid is None else srid})"
+            return self.shape(column, sql, SHAPES[column.type_name] if srid is None else srid, value)
         if not isinstance(value, str):
             return sql
         if column.type_name == "xml" and value.startswith("<?xml"):
@@ -244,6 +245,15 @@ class SqlServer(Dialect):
     def as_double(self, sql: str) -> str:
         return f"CAST({sql} AS float)"
 
+    def srid_of(self, column: Column) -> str:
+        return f"{self.quote(column.name)}.STSrid"
+
+    def shape(self, column: Column, sql: str, srid: object, value: Value) -> str:
+        return f"{column.type_name}::STGeomFromText({sql}, {srid})"
+
+    def intersects(self, column: Column, shape: str) -> str:
+        return f"{self.quote(column.name)}.STIntersects({shape}) = 1"
+
     def joinable(self, column: Column, sql: str) -> str:
         return self.comparable(column, sql)
 
@@ -254,7 +264,10 @@ class SqlServer(Dialect):
         listed = [NUMBER, *map(as_compared, columns)]
         chunk: Chunk = [
             range(len(keys)),
-            *([self.convert(column, to_text(key[at])) for key in keys] for at, column in enumerate(listed[1:])),
+            *(
+                [self.convert(column.in_zone(None), to_text(key[at])) for key in keys]
+                for at, column in enumerate(listed[1:])
+            ),
         ]
         rows = self.rows_from_json(table, listed, chunk, binder) or "VALUES " + ", ".join(
             f"({', '.join(map(binder.stored, listed, row))})" for row in zip(*chunk, strict=True)

@@ -35,6 +35,7 @@ class SqlServerSession(Session):
     connection: SqlServerConnection
     dialect = SqlServerConnection.dialect
     reads_block_writers = True
+    has_own_zone = False
     can_autocommit = True
     # How many transactions the service has opened, one inside the other.
     _depth = 1

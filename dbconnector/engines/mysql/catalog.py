@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import replace
+from datetime import datetime, timezone
 from itertools import groupby
 from typing import Any
 
 from dbconnector.engines.catalog_rows import best_spelled, foreign_keys_in, indexes_in, integer_bounds, key_of
 from dbconnector.engines.database_error import DatabaseError, Retry
-from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed
+from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed, Outline
 from dbconnector.engines.mysql.datetimes import time_bounds
+from dbconnector.engines.mysql.dialect import SHAPES
 from dbconnector.engines.mysql.session import COMMITTING_STARTS, MySqlSession
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.names import Name
@@ -56,7 +58,11 @@ _STORAGE = """SELECT t.table_type = 'VIEW', e.transactions = 'NO' FROM informati
 LEFT JOIN information_schema.engines e ON e.engine = t.engine WHERE t.table_schema = ?"""
 # A view's comment is the word VIEW.
 _COMMENTS = "SELECT table_schema, table_name, table_comment FROM information_schema.tables WHERE table_type <> 'VIEW'"
-_CHECKS = "SELECT check_clause FROM information_schema.check_constraints WHERE constraint_schema = ? AND table_name = ?"
+_ALL_COLUMNS = """SELECT table_schema, table_name, column_name, column_type, is_nullable, extra
+FROM information_schema.columns WHERE table_schema {}
+ORDER BY BINARY table_schema, BINARY table_name, ordinal_position"""
+_SRIDS = """SELECT column_name, srs_id FROM information_schema.st_geometry_columns
+WHERE table_schema = ? AND table_name = ? AND srs_id IS NOT NULL"""
 _DEFINITION = "SELECT view_definition FROM information_schema.views WHERE table_schema = ? AND table_name = ?"
 # The server writes each table of a view with its schema, and in quotes.
 _TABLE_IN_VIEW = re.compile(r"(?<!`\.)`((?:[^`]|``)+)`\.`((?:[^`]|``)+)`(?!\.`)")
@@ -83,14 +89,17 @@ class MySqlInspector(Inspector):
         quoted = self.dialect.qualified(full_name)
         shown = self.session.rows(f"SHOW FULL COLUMNS FROM {quoted}")
         is_mariadb = self.session.connection.is_mariadb
-        # MariaDB's json is a longtext with a json_valid check.
         may_have_json = is_mariadb and any(row[1] == "longtext" for row in shown)
-        checks = [row[0] for row in self._try(_CHECKS, *full_name)] if may_have_json else []
+        documents = self.session.json_columns(full_name) if may_have_json else []
+        has_srids = not is_mariadb and any(_as_text(row[1]) in SHAPES for row in shown)
+        srids = {row[0]: row[1] for row in self._try(_SRIDS, *full_name)} if has_srids else {}
         columns, invisible = list[Column](), list[Column]()
         for label, declared, collation, nullable, _, default, extra, *_ in (map(_as_text, row) for row in shown):
             column = _table_column(label, declared, nullable == "YES", default, extra)
             column = replace(column, collation=collation or "")
-            if f"json_valid({self.dialect.quote(label)})" in checks:
+            if column.is_shape:
+                column = replace(column, srid=srids.get(label, 0), is_latitude_first=not is_mariadb)
+            if label in documents:
                 column = replace(column, type_name="json")
             if column.kind is Kind.TIME:
                 column = replace(column, bounds=time_bounds(with_fraction=is_mariadb))
@@ -193,6 +202,22 @@ class MySqlInspector(Inspector):
         rows = self.session.rows(f"{_TABLES} WHERE table_schema {self._listed_schemas()} ORDER BY 1, 2")
         return [Listed((schema, name), "view" if "VIEW" in kind else "table") for schema, name, kind in rows]
 
+    def outlines(self) -> list[Outline]:
+        rows = [[*map(_as_text, row)] for row in self.session.rows(_ALL_COLUMNS.format(self._listed_schemas()))]
+        outlines, has_schema = [], bool(self.schema_for(("",)) or self.session.config.database)
+        for name, group in groupby(rows, lambda row: tuple(row[:2])):
+            shown = [row for row in group if "INVISIBLE" not in row[5]]
+            may_have_json = self.session.connection.is_mariadb and any(row[3] == "longtext" for row in shown)
+            documents = self.session.json_columns(name) if may_have_json else []
+            columns = (_table_column(row[2], row[3], row[4] == "YES", None, row[5]) for row in shown)
+            typed = tuple(replace(each, type_name="json") if each.name in documents else each for each in columns)
+            outlines.append(Outline(Table(name, typed), has_schema))
+        return outlines
+
+    def clock(self) -> datetime:
+        zone, now = self.session.connection.zone, self.session.rows("SELECT UNIX_TIMESTAMP()")[0][0]
+        return datetime.fromtimestamp(now, zone.of_login or timezone(zone.offset_of_login()))
+
     def all_procedures(self) -> list[Procedure]:
         where = f"WHERE r.routine_schema {self._listed_schemas()}"
         return _procedures(self.session.rows(f"{_ROUTINES} {where} {_ROUTINE_ORDER}"))
@@ -224,7 +249,7 @@ def _column(name: str, declared: str) -> Column:
     type_name = re.split(r"[ (]", declared)[0].lower()
     kind = _KINDS.get(type_name, Kind.OPAQUE)
     sizes = [int(size) for size in re.findall(r"\d+", declared)] if kind is not Kind.OPAQUE else []
-    column = Column(name, kind, type_name, declared)
+    column = Column(name, kind, type_name, declared, is_utc=type_name == "timestamp", is_shape=type_name in SHAPES)
     if kind is Kind.INTEGER:
         bits = sizes[0] if type_name == "bit" else _INTEGER_BITS[type_name]
         is_boolean = type_name in ("tinyint", "bit") and sizes == [1]

@@ -4,6 +4,8 @@ import re
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dbconnector.engines.certificates import ca_file
@@ -11,11 +13,14 @@ from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.config_values import invalid
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.drivers import OdbcDriver
-from dbconnector.engines.mysql.dialect import MySql
+from dbconnector.engines.mysql.dialect import SHAPES, MySql
 from dbconnector.engines.mysql.surrogate_bug import with_safe_parameters, without_misread_characters
-from dbconnector.engines.mysql.values import CONVERTERS
+from dbconnector.engines.mysql.values import CONVERTERS, in_utc
+from dbconnector.engines.mysql.zones import SessionZone
 from dbconnector.engines.odbc import OdbcConnection, braced
+from dbconnector.engines.odbc_columns import BASE_COLUMN, BASE_TABLE, CATALOG, TYPE_NAME, text_attribute
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Column, Kind
 from dbconnector.model.results import Converter
 from dbconnector.settings import Settings
 from dbconnector.wire.writing import shortest_real
@@ -59,6 +64,7 @@ class MySqlConnection(OdbcConnection):
     reads_only_prepared = False
     # Whether the last error was a deadlock.
     met_deadlock = False
+    _shows_local_time = False
 
     @classmethod
     def check_config(cls, config: ConnectionConfig, settings: Settings) -> None:
@@ -117,9 +123,11 @@ class MySqlConnection(OdbcConnection):
         plain = "autocommit = 1, sql_select_limit = 18446744073709551615, sql_auto_is_null = 0"
         # Else a text that is sent as hex could not be compared with any other.
         plain += ", collation_connection = COLLATION(_utf8mb4 '')"
-        self.execute(f"SET SESSION time_zone = '+00:00', sql_mode = '{','.join(sorted(kept))}', {plain}, {limit}")
+        self.execute(f"SET SESSION sql_mode = '{','.join(sorted(kept))}', {plain}, {limit}")
         # As on the other engines. It also keeps a copy into a temporary table from locking the rows that it reads.
         self.execute("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED")
+        self.zone = SessionZone(self.rows, self.execute, self.config.zone)
+        self._shows_local_time = not self.zone.is_always_utc
 
     def execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False, skip: int = 0) -> Any:
         sql, parameters = with_safe_parameters(without_misread_characters(sql), parameters)
@@ -164,8 +172,31 @@ class MySqlConnection(OdbcConnection):
         is_out_of_sync = self.reads_only_prepared and self._codes_of(error)[1] in _OUT_OF_SYNC
         return self.unreadable_rows_error() if is_out_of_sync else super()._interpret(error)
 
-    def _converters(self, description: Sequence[Sequence[Any]]) -> Sequence[Converter | None]:
-        return [shortest_real if (column[1], column[4]) == (float, _REAL_PRECISION) else None for column in description]
+    def converters_for(self, cursor: Any) -> Sequence[Converter | None]:
+        converters: list[Converter | None] = [
+            shortest_real if (column[1], column[4]) == (float, _REAL_PRECISION) else None
+            for column in cursor.description
+        ]
+        for at in range(len(converters)) if self._shows_local_time else ():
+            if text_attribute(cursor, at, TYPE_NAME).lower() == "timestamp":
+                converters[at] = partial(in_utc, self.zone.current)
+        return converters
+
+    def columns_of(self, cursor: Any) -> list[Column]:
+        columns = super().columns_of(cursor)
+        for at, column in enumerate(columns):
+            if self.is_mariadb and column.type_name.endswith("text"):
+                origin = tuple(text_attribute(cursor, at, field) for field in (CATALOG, BASE_TABLE, BASE_COLUMN))
+                columns[at] = replace(column, origin=origin if all(origin) else ())
+        return columns
+
+    def _with_own_type(self, column: Column) -> Column:
+        if column.type_name in SHAPES:
+            return replace(column, kind=Kind.OPAQUE, is_shape=True)
+        if not column.type_name:
+            # The driver does not know the JSON of Oracle's MySQL.
+            return replace(column, kind=Kind.OPAQUE, type_name="json")
+        return replace(column, is_utc=column.type_name == "timestamp")
 
     def _failure(self, error: Exception) -> ApiError:
         self.met_deadlock = self._codes_of(error)[1] == DEADLOCK

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 from dbconnector.builder.bounds import Bound, among_integers
 from dbconnector.builder.calls import Call
-from dbconnector.builder.dialect import Binder, Chunk, Dialect, escaped_pattern, split_srid
+from dbconnector.builder.dialect import Binder, Chunk, Dialect, escaped_pattern
 from dbconnector.builder.syntax import BACKTICK, DOUBLE_WITH_BACKSLASHES, NEVER, SINGLE_WITH_BACKSLASHES, Syntax
-from dbconnector.builder.values import digits_of
+from dbconnector.builder.values import convert, digits_of
 from dbconnector.engines.mysql.datetimes import PARTIAL_DATE, at_column_precision, date_as_number
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.tables import Mode, Table
-from dbconnector.model.values import Stored, Value
+from dbconnector.model.values import Shape, Stored, Value, split_srid
 from dbconnector.wire.reading import read_json, read_number
 
 SHAPES = frozenset(
@@ -28,6 +28,7 @@ _DATES = (Kind.DATE, Kind.TIMESTAMP)
 # ORDER BY looks at no more of a value than max_sort_length, which by default holds about this many characters.
 _SORTED_LENGTH = 150
 _FIRST_YEAR, _LAST_YEAR = 1901, 2155
+_FIRST_TIMESTAMP = "1970-01-01 00:00:01"
 _LATIN1 = bytes(range(0x80, 0xA0)).decode("cp1252", "ignore") + "\x81\x8d\x8f\x90\x9d"
 # For each character set, matches the characters that it lacks. The server refuses to compare with those.
 _LACKING = {
@@ -71,6 +72,8 @@ class MySql(Dialect):
         if column.kind in _DATES and isinstance(value, str) and PARTIAL_DATE.fullmatch(value):
             return value[:10] if column.kind is Kind.DATE else value.replace("T", " ").removesuffix("Z")
         converted = super()._convert(column, value)
+        if column.is_utc and str(converted) < _FIRST_TIMESTAMP:
+            raise ValueError(f"must be {_FIRST_TIMESTAMP} UTC or later")
         if isinstance(converted, Decimal) and sum(digits_of(converted)) > _WIDEST_DECIMAL:
             raise ValueError(f"has more than {_WIDEST_DECIMAL} digits")
         return converted
@@ -78,6 +81,9 @@ class MySql(Dialect):
     def _place(self, column: Column, value: object) -> Bound:
         if column.kind in _DATES and isinstance(value, str) and PARTIAL_DATE.fullmatch(value):
             return Bound(date_as_number(column, value))
+        # The server converts no earlier time to the session's zone.
+        if column.is_utc and str(convert(column, value)) < _FIRST_TIMESTAMP:
+            return Bound(_FIRST_TIMESTAMP, side=-1)
         if column.kind in (Kind.TIME, Kind.TIMESTAMP) and column.scale is not None:
             return at_column_precision(column, super()._place(column, value))
         lacking = _LACKING.get(column.collation.partition("_")[0])
@@ -105,7 +111,7 @@ class MySql(Dialect):
         if isinstance(value, int):
             return int(value) if value < 2**63 else str(value)
         if column.type_name in SHAPES:
-            return split_srid(str(value))[1]
+            return value.wkb.hex() if isinstance(value, Shape) else split_srid(str(value))[1]
         return super().wire(column, value)
 
     def typed(self, column: Column, sql: str, value: Value) -> str:
@@ -118,11 +124,19 @@ class MySql(Dialect):
         if column.kind is Kind.TIME:
             # MySQL would take a bare parameter for a date and a time.
             return f"CAST(CONCAT({sql}) AS TIME(6))"
-        return f"ST_GeomFromText({sql}, {split_srid(str(value))[0] or 0})" if column.type_name in SHAPES else sql
+        if column.is_utc:
+            return f"CONVERT_TZ({sql}, '+00:00', @@session.time_zone)"
+        return self.shape(column, sql, split_srid(str(value))[0] or 0, value) if column.type_name in SHAPES else sql
+
+    def shape(self, column: Column, sql: str, srid: object, value: Value) -> str:
+        if isinstance(value, Shape):
+            # Only Oracle's MySQL reads this comment, and only it would take the latitude to come first.
+            return f"ST_GeomFromWKB(UNHEX({sql}), {srid} /*!80001 , 'axis-order=long-lat' */)"
+        return f"ST_GeomFromText({sql}, {srid})"
 
     def assigned(self, column: Column, value: Value, binder: Binder) -> str:
         if column.type_name in SHAPES and isinstance(value, str) and split_srid(value)[0] is None:
-            return f"ST_GeomFromText({binder.plain(value)}, COALESCE(ST_SRID({self.quote(column.name)}), 0))"
+            return self.shape(column, binder.plain(value), f"COALESCE({self.srid_of(column)}, 0)", value)
         return super().assigned(column, value, binder)
 
     def stored_type(self, column: Column) -> str | None:
@@ -167,6 +181,9 @@ class MySql(Dialect):
 
     def read_exactly(self, column: Column) -> str:
         name = self.quote(column.name)
+        if column.is_utc:
+            in_utc = f"CONVERT_TZ({name}, @@session.time_zone, '+00:00')"
+            return f"IF({name} + 0 = 0, CAST({name} AS CHAR), CAST({in_utc} AS CHAR))"
         return f"CAST({name} AS CHAR)" if column.kind in _DATES else super().read_exactly(column)
 
     def comparable(self, column: Column, sql: str) -> str:
@@ -268,5 +285,6 @@ def _packed_vector(value: object) -> bytes:
 
 def _from_variable(column: Column, variable: str) -> str:
     """Returns the SQL that reads a user variable. A date or a time is held as text there, so it is cast back."""
+    variable = f"CONVERT_TZ({variable}, @@session.time_zone, '+00:00')" if column.is_utc else variable
     types = {Kind.DATE: "DATE", Kind.TIME: "TIME(6)", Kind.TIMESTAMP: "DATETIME(6)"}
     return f"CAST({variable} AS {types[column.kind]})" if column.kind in types else variable

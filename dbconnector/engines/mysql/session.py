@@ -9,12 +9,14 @@ from dataclasses import replace
 
 from dbconnector.builder.calls import Call
 from dbconnector.builder.statement import Statement
+from dbconnector.disk.spool import SpooledBatches
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.mysql.connecting import MySqlConnection
 from dbconnector.engines.mysql.values import read_vector
 from dbconnector.engines.session import Outcome, Session, TransactionKind, Written
 from dbconnector.errors import ApiError
 from dbconnector.model.columns import Column, Kind
+from dbconnector.model.names import Name
 from dbconnector.model.results import NO_ROWS, Converter, ResultSet, Row
 from dbconnector.model.tables import Table
 from dbconnector.scripts.statements import Piece, Script
@@ -34,6 +36,8 @@ _NON_COMMITTING_STARTS = frozenset("SELECT WITH TABLE VALUES ( INSERT REPLACE UP
 _TAKING_PARAMETERS = frozenset("SELECT WITH VALUES ( INSERT REPLACE UPDATE DELETE".split())
 _ALWAYS_ROWS = ("SHOW", "CHECK", "HELP", "CACHE")
 _NOT_ROLLED_BACK = 1196
+_CHECKS = "SELECT check_clause FROM information_schema.check_constraints WHERE constraint_schema = ? AND table_name = ?"
+_JSON_CHECK = re.compile(r"json_valid\(`((?:[^`]|``)+)`\)")
 
 
 class MySqlSession(Session):
@@ -41,6 +45,7 @@ class MySqlSession(Session):
     dialect = MySqlConnection.dialect
     _holds_locks = False
     _stores_zero = False
+    _keeps_utc = False
     _xid: str | None = None
 
     @property
@@ -160,7 +165,23 @@ class MySqlSession(Session):
                 return False
         return is_fit
 
+    @contextmanager
+    def in_utc(self) -> Iterator[None]:
+        self._keeps_utc = True
+        try:
+            yield
+        finally:
+            self._keeps_utc = False
+
+    def run_script(self, script: Script) -> Iterator[ResultSet]:
+        self.connection.zone.use_utc() if self._keeps_utc else self.connection.zone.use_rules()
+        return super().run_script(script)
+
     def read(self, statement: Statement) -> ResultSet:
+        self.connection.zone.use_offset()
+        return self._read(statement)
+
+    def _read(self, statement: Statement) -> ResultSet:
         if statement.sql.endswith(self.dialect.for_update):
             return self.connection.read_whole(statement)
         if statement.is_buffered and not self.connection.is_mariadb:
@@ -169,7 +190,7 @@ class MySqlSession(Session):
         first = self.connection.read_whole(_limited(statement, _BUFFERED_ROWS + 1))
         # Counted here, as a driver's own count is not to be trusted.
         if len(rows := first.rows()) <= _BUFFERED_ROWS:
-            return ResultSet(first.names, [rows])
+            return replace(first, batches=[rows])
         del rows
         whole = _limited(statement, _NO_LIMIT)
         try:
@@ -179,7 +200,7 @@ class MySqlSession(Session):
                 raise
             # The login may not make temporary tables.
             return self.connection.read_whole(whole)
-        return ResultSet(first.names, self._temp_table_rows(len(first.names)))
+        return replace(first, batches=self._temp_table_rows(len(first.names)))
 
     def _copy_to_temp_table(self, statement: Statement, width: int) -> None:
         # The columns are renamed, as a result's own names may be too long for a table, or repeated.
@@ -205,6 +226,7 @@ class MySqlSession(Session):
         self.connection.execute(f"DROP TEMPORARY TABLE {_TEMP_TABLE}")
 
     def write(self, statement: Statement, *, wants_identity: bool = False) -> Written:
+        self.connection.zone.use_offset()
         cursor = self.connection.execute(statement.sql, statement.parameters)
         result = self.connection.result(cursor)
         rows = result.rows()
@@ -235,14 +257,43 @@ class MySqlSession(Session):
             if not gave_rows:
                 yield NO_ROWS
         elif piece.is_plain_read and (limit or {"LIMIT", "FETCH"}.isdisjoint(piece.keys[-8:])):
-            yield self.read(Statement(piece.text, piece.parameters))
+            yield self._with_documents(self._read(Statement(piece.text, piece.parameters)))
         else:
             # Asked for a further result after other statements, the driver can crash.
             result = self.connection.result(self.connection.execute(piece.text, piece.parameters))
             gives_rows = piece.keys[0] in _ALWAYS_ROWS or piece.keys[:2] in (("XA", "RECOVER"), ("LOAD", "INDEX"))
             if gives_rows and not result.names:
                 raise self.connection.unreadable_rows_error()
-            yield result
+            yield self._with_documents(result)
+
+    def _with_documents(self, result: ResultSet) -> ResultSet:
+        """Marks the result's columns that come straight from a JSON column, which to MariaDB's driver is any text."""
+        presentation = self.connection.presentation
+        if not (
+            presentation and presentation.needs_exact_types and any(each and each.origin for each in result.columns)
+        ):
+            return result
+        whole = result.batches if type(result.batches) is list else SpooledBatches(result.batches)
+        return ResultSet(result.names, whole, self._marking_json(result.columns))
+
+    def columns_of(self, query: str) -> Sequence[Column | None]:
+        cursor = self.connection.execute(f"{_LIMIT.sub('', query)} LIMIT ?", [0])
+        columns = self.connection.columns_of(cursor)
+        self.connection.result(cursor).rows()
+        return self._marking_json(columns)
+
+    def _marking_json(self, columns: Sequence[Column | None]) -> list[Column | None]:
+        tables = {each.origin[:2] for each in columns if each and each.origin}
+        known = {(*table, name) for table in tables for name in self.json_columns(table)}
+        return [replace(each, type_name="json") if each and each.origin in known else each for each in columns]
+
+    def json_columns(self, table: Name) -> list[str]:
+        """Returns the names of a table's JSON columns on MariaDB, where each is a longtext with a check."""
+        try:
+            checks = (_JSON_CHECK.fullmatch(row[0]) for row in self.rows(_CHECKS, *table))
+        except DatabaseError:
+            return []
+        return [check[1].replace("``", "`") for check in checks if check]
 
     def _runnable(self, piece: Piece) -> str:
         """Returns the statement's text, with an EXECUTE wrapped in a block on MariaDB.
@@ -264,6 +315,7 @@ class MySqlSession(Session):
                 return
 
     def call(self, call: Call, outcome: Outcome) -> Iterator[ResultSet]:
+        self.connection.zone.use_rules()
         prepare, invocation, read_outputs = self.dialect.call(call)
         if prepare:
             self.connection.execute(prepare)

@@ -2,12 +2,14 @@
 
 import struct
 from collections.abc import Callable
+from datetime import datetime, tzinfo
 from functools import partial
 from typing import Any
 
 import orjson
 
-from dbconnector.wire.writing import DateText, TemporalText, TimeText, shortest_real, to_json
+from dbconnector.model.zones import to_utc
+from dbconnector.wire.writing import DateText, TemporalText, TimeText, shortest_real, timestamp_form, to_json
 
 _SQL_UNKNOWN, _SQL_INTEGER, _SQL_DATE, _SQL_TIME, _SQL_TIMESTAMP = 0, 4, 91, 92, 93
 
@@ -25,6 +27,11 @@ def _read_timestamp(kind: type[str], raw: bytes) -> str | None:
     """
     day, _, time = raw.decode().partition(" ")
     return kind(f"{day}T{_format_time(time or '00:00:00')}Z") if raw.strip(b"0-: .") else None
+
+
+def in_utc(zone: tzinfo, local: str) -> str:
+    """Returns a TIMESTAMP in UTC. The server shows it in the session's zone."""
+    return TemporalText(timestamp_form(to_utc(datetime.fromisoformat(local[:-1]), zone)))
 
 
 def _read_unknown(raw: bytes) -> str | bytes:

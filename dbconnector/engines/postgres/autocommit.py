@@ -1,10 +1,11 @@
 """Runs a script or a procedure that commits as it goes, while a pooler is kept from taking the session away."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.postgres.connecting import PostgresConnection
-from dbconnector.engines.postgres.state import CLEAR_ALL, IS_DIRECT
+from dbconnector.engines.postgres.state import IS_DIRECT
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.results import NO_ROWS, ResultSet
 from dbconnector.scripts.statements import Piece
@@ -62,8 +63,8 @@ class Autocommit:
         if not is_direct and (self.connection.config.schema or self._has_session_state):
             what = "a statement outside a transaction behind a pooler, together with 'schema' or a script's own SET"
             raise ApiError(Problem.UNSUPPORTED, engine=self.connection.dialect.name, what=what)
-        self.connection.send("COMMIT" if is_direct else f"{CLEAR_ALL}; COMMIT")
+        self.connection.send("COMMIT" if is_direct else f"{self.connection.state.clear_all}; COMMIT")
         result = run()
-        whole = ResultSet(result.names, [result.rows()])
+        whole = replace(result, batches=[result.rows()])
         self.connection.send("BEGIN" if is_direct else self.connection.state.begin_script())
         return whole

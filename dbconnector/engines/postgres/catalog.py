@@ -1,32 +1,19 @@
 """Reads PostgreSQL's catalog."""
 
-import re
 from dataclasses import replace
+from datetime import datetime, timezone
 from itertools import groupby
 
-from dbconnector.engines.catalog_rows import best_spelled, foreign_keys_in, indexes_in, integer_bounds, key_of
+from dbconnector.engines.catalog_rows import best_spelled, foreign_keys_in, indexes_in, key_of
 from dbconnector.engines.database_error import DatabaseError
-from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed
-from dbconnector.model.columns import Column, Kind
+from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed, Outline
+from dbconnector.engines.postgres.types import column_of
+from dbconnector.model.columns import Column
 from dbconnector.model.names import Name
 from dbconnector.model.results import Row
 from dbconnector.model.tables import Base, JsonInput, Mode, Parameter, Procedure, Table
+from dbconnector.model.zones import zone_named
 
-_KINDS = {
-    "bool": Kind.BOOLEAN,
-    **dict.fromkeys(("int2", "int4", "int8", "oid"), Kind.INTEGER),
-    **dict.fromkeys(("numeric", "money"), Kind.DECIMAL),
-    "float8": Kind.FLOAT,
-    "float4": Kind.REAL,
-    **dict.fromkeys(("text", "varchar", "bpchar"), Kind.TEXT),
-    "bytea": Kind.BINARY,
-    "uuid": Kind.UUID,
-    "date": Kind.DATE,
-    "time": Kind.TIME,
-    "timestamp": Kind.TIMESTAMP,
-    "timestamptz": Kind.INSTANT,
-}
-_BOUNDS = {"int2": integer_bounds(16), "int4": integer_bounds(32), "oid": integer_bounds(32, unsigned=True)}
 # Arrays, dates, enums, addresses, ranges, strings, intervals and bit strings can be ordered.
 _ORDERED_CATEGORIES = "ADEIRSTV"
 _ORDERED_TYPES = ("jsonb", "macaddr", "macaddr8", "tsvector", "pg_lsn")
@@ -58,6 +45,15 @@ FROM pg_attribute a CROSS JOIN {_BASE_TYPE.format(type="a.atttypid", modifier="a
 LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
 LEFT JOIN pg_constraint k ON k.conrelid = a.attrelid AND k.contype = 'p'
 WHERE a.attrelid = CAST(? AS oid) AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum"""
+_USABLE = "(has_any_column_privilege(c.oid, 'SELECT, INSERT, UPDATE') OR has_table_privilege(c.oid, 'DELETE'))"
+_ALL_COLUMNS = f"""SELECT n.nspname, c.relname, pg_table_is_visible(c.oid), a.attname, {_TYPE}, NOT a.attnotnull,
+    a.attgenerated <> ''
+FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace JOIN pg_attribute a ON a.attrelid = c.oid
+CROSS JOIN {_BASE_TYPE.format(type="a.atttypid", modifier="a.atttypmod")}
+WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND {_USER_SCHEMAS} AND {_USABLE} AND a.attnum > 0 AND NOT a.attisdropped
+ORDER BY 1, 2, a.attnum"""
+_CLOCK = """SELECT reset_val, now() AT TIME ZONE reset_val, now() AT TIME ZONE 'UTC' FROM pg_settings
+WHERE name = 'TimeZone'"""
 # A table's OID, by schema and name. A cast to regclass would need USAGE on the schema.
 _OID = """(SELECT named.oid FROM pg_class named JOIN pg_namespace place ON place.oid = named.relnamespace
     WHERE place.nspname = CAST(? AS name) AND named.relname = CAST(? AS name))"""
@@ -196,9 +192,19 @@ class PostgresInspector(Inspector):
         return {name or "": text for name, text in self.session.rows(sql, self.dialect.qualified(table))}
 
     def all_tables(self) -> list[Listed]:
-        usable = "(has_any_column_privilege(c.oid, 'SELECT, INSERT, UPDATE') OR has_table_privilege(c.oid, 'DELETE'))"
-        rows = self.session.rows(f"{_RELATIONS} AND {_USER_SCHEMAS} AND {usable} ORDER BY 2, 3")
+        rows = self.session.rows(f"{_RELATIONS} AND {_USER_SCHEMAS} AND {_USABLE} ORDER BY 2, 3")
         return [Listed((schema, name), _TABLE_TYPES.get(kind, "table")) for _, schema, name, kind, _ in rows]
+
+    def outlines(self) -> list[Outline]:
+        outlines, own = [], self.schema_for(("",)).casefold()
+        for (*name, is_visible), rows in groupby(self.session.rows(_ALL_COLUMNS), lambda row: tuple(row[:3])):
+            columns = tuple(replace(_column(*row[3:8]), nullable=row[8], computed=row[9]) for row in rows)
+            outlines.append(Outline(Table(tuple(name), columns), name[0].casefold() == own if own else is_visible))
+        return outlines
+
+    def clock(self) -> datetime:
+        name, local, utc = self.session.rows(_CLOCK)[0]
+        return local.replace(tzinfo=zone_named(name) or timezone(local - utc))  # type: ignore[no-any-return]
 
     def all_procedures(self) -> list[Procedure]:
         sql = f"{_ROUTINES} AND has_function_privilege(p.oid, 'EXECUTE') ORDER BY 2, 3, p.oid, arg.position"
@@ -222,12 +228,7 @@ def _in_schema(table: Name) -> Name:
 
 def _column(name: str, short: str, category: str, type_name: str, declared: str) -> Column:
     is_ordered = short in _ORDERED_TYPES or (category in _ORDERED_CATEGORIES and short not in _UNORDERED_ARRAYS)
-    kind = _KINDS.get(short) or (Kind.OTHER if is_ordered else Kind.OPAQUE)
-    column = Column(name, kind, type_name, declared, bounds=_BOUNDS.get(short, integer_bounds(64)))
-    sizes = [int(size) for size in re.findall(r"-?\d+", declared)]
-    if kind is Kind.TEXT and sizes:
-        return replace(column, length=sizes[0])
-    return replace(column, precision=sizes[0], scale=sizes[1]) if kind is Kind.DECIMAL and sizes else column
+    return column_of(name, type_name, declared, is_ordered=is_ordered)
 
 
 def _procedures(rows: list[Row]) -> list[Procedure]:

@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import partial
 from typing import Any
 
 from dbconnector.engines.certificates import ca_file
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.drivers import OdbcDriver
 from dbconnector.engines.odbc import OdbcConnection, braced
+from dbconnector.engines.odbc_columns import TYPE_NAME, text_attribute
 from dbconnector.engines.postgres.config import PostgresConfig
 from dbconnector.engines.postgres.dialect import Postgres
 from dbconnector.engines.postgres.prepared import PreparedSelects
-from dbconnector.engines.postgres.state import APPLICATION, CLEAR_ALL, IS_DIRECT, SessionState
-from dbconnector.model.results import ResultSet, Row
+from dbconnector.engines.postgres.state import APPLICATION, IS_DIRECT, SessionState
+from dbconnector.model.columns import Column, Kind
+from dbconnector.model.results import Converter, ResultSet, Row
+from dbconnector.model.zones import is_utc, to_utc, zone_named
 
 _RETRIES = {
     **dict.fromkeys(("25001", "2D000", "55P04"), Retry.WITHOUT_TRANSACTION),
@@ -22,6 +28,10 @@ _RETRIES = {
 }
 # A prepared statement's columns have changed, or the server lacks it or has it already.
 _OUTDATED_PREPARATION = ("0A000", "26000", "42P05")
+_USUAL_SETTINGS = """SELECT current_setting('search_path'), current_setting('TimeZone'),
+    CAST(extract(timezone FROM now()) AS integer)"""
+# The size that the driver makes up for a numeric without one.
+_NO_SIZE = 28, 6
 
 
 class PostgresConnection(OdbcConnection):
@@ -38,6 +48,8 @@ class PostgresConnection(OdbcConnection):
     )
 
     config: PostgresConfig
+    # The session's time zone, unless that is UTC.
+    zone: tzinfo | None = None
     # Set on a direct connection, whose server session is its own.
     _prepared: PreparedSelects | None = None
     # Whether a direct session still has our settings, and nothing that a function or a trigger has left.
@@ -84,8 +96,10 @@ class PostgresConnection(OdbcConnection):
         self._use_utf8()
         self.state = SessionState(self.timeout)
         # This also tells the driver the settings by which it escapes values.
-        ((usual_path,),) = self.rows("SHOW search_path")
-        self.state = SessionState(self.timeout, self.config.schema, usual_path)
+        ((usual_path, zone, offset),) = self.rows(_USUAL_SETTINGS)
+        self.state = SessionState(self.timeout, self.config.schema, usual_path, self.config.zone)
+        zone = self.config.zone or zone_named(zone) or timezone(timedelta(seconds=offset))
+        self.zone = None if is_utc(zone) else zone
         # A pooler that shows itself overrules the key.
         if self.config.is_direct and self.rows(IS_DIRECT)[0][0]:
             self._prepared = PreparedSelects()
@@ -171,8 +185,26 @@ class PostgresConnection(OdbcConnection):
         self._postponed = ()
         self.forget_prepared()
         self._close_cursors()
-        self.send(f"ROLLBACK; BEGIN; {CLEAR_ALL}; COMMIT")
+        self.send(f"ROLLBACK; BEGIN; {self.state.clear_all}; COMMIT")
         return True
+
+    def _with_own_type(self, column: Column) -> Column:
+        if column.type_name == "timestamptz":
+            return replace(column, kind=Kind.INSTANT)
+        if column.type_name == "money" or (column.precision, column.scale) == _NO_SIZE:
+            return Column(column.name, Kind.DECIMAL)
+        return column
+
+    def converters_for(self, cursor: Any) -> Sequence[Converter | None]:
+        """Returns a converter to UTC for each timestamptz, which the driver gives as the session's local time."""
+        if self.zone is None:
+            return ()
+        return [
+            partial(to_utc, zone=self.zone)
+            if each[1] is datetime and text_attribute(cursor, at, TYPE_NAME) == "timestamptz"
+            else None
+            for at, each in enumerate(cursor.description)
+        ]
 
     def _messages_in(self, text: str) -> list[str]:
         # The driver joins several messages into one text.

@@ -3,21 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timezone, tzinfo
 from functools import partial
 from typing import ClassVar
 
 import orjson
 
 from dbconnector.builder.calls import Call
+from dbconnector.builder.datetimes import as_local, timestamp_text
 from dbconnector.builder.dialect import NUMBER, Binder, Chunk, Dialect, Keys, WriteParts, as_compared, escaped_pattern
 from dbconnector.builder.statement import Statement
 from dbconnector.builder.syntax import DOUBLE, SINGLE, SINGLE_WITH_BACKSLASHES, Syntax
-from dbconnector.builder.values import convert
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.tables import JsonInput, Mode, Table
 from dbconnector.model.values import Value
-from dbconnector.wire.reading import read_text
+from dbconnector.wire.reading import read_json, read_text
 from dbconnector.wire.writing import to_json
 
 _LONGEST_LIST = 100
@@ -67,13 +68,35 @@ class Postgres(Dialect):
         return self.quote(name.translate(_ASCII_LOWER))
 
     def _convert(self, column: Column, value: object) -> Value:
-        if isinstance(value, list) and column.type_name.endswith("[]"):
-            value = _array_text(column, value)
-        elif column.type_name.endswith("[]") and not str(value).lstrip().startswith(("{", "[")):
+        if column.element and isinstance(value, str) and value.startswith("[") and value.endswith("]"):
+            # This is the native form, as CSV holds it.
+            value = self._array_text(column.element, read_json(value), is_native=True)
+        elif column.element and isinstance(value, list):
+            value = self._array_text(column.element, value, column.takes_native)
+        elif column.element and not str(value).lstrip().startswith(("{", "[")):
             raise ValueError("must be an array. In a filter a list holds alternatives, so write one array as [[1, 2]]")
         if isinstance(value, str) and "\0" in value and column.kind is not Kind.BINARY:
             raise ValueError("holds the character U+0000, which PostgreSQL cannot store")
+        if column.kind is Kind.INSTANT and self._is_special(column, value) and not re.search(r"[+y]|:.*-", str(value)):
+            # A reply gives a far date in UTC, and the session may be in another zone.
+            return f"{value} UTC"
         return super()._convert(column, value)
+
+    def _array_text(self, element: Column, values: Sequence[object], is_native: bool) -> str:
+        def written(value: object) -> str:
+            if value is None:
+                return "NULL"
+            if element.is_json and is_native:
+                text = to_json(value).decode()
+            elif isinstance(value, list):
+                return self._array_text(element, value, is_native)
+            elif element.kind in (Kind.BINARY, Kind.TIMESTAMP, Kind.INSTANT) or element.is_shape:
+                text = str(self.wire(element, self._convert(element, value)))
+            else:
+                text = to_json(value).decode() if isinstance(value, bool | dict) else read_text(value)
+            return '"' + re.sub(r'["\\]', r"\\\g<0>", text) + '"'
+
+        return "{" + (":" if element.is_shape else ",").join(map(written, values)) + "}"
 
     def wire(self, column: Column, value: Value) -> Value:
         # All as text: the driver would round floats, and give each size of integer a statement of its own.
@@ -98,6 +121,14 @@ class Postgres(Dialect):
 
     def translatable_literal(self, value: Value) -> str:
         return super().text_literal(value) if isinstance(value, str) else self.literal(value)
+
+    def local_argument(self, text: str, zone: tzinfo) -> object:
+        """Keeps an offset, which a timestamp ignores and a timestamptz needs."""
+        local = as_local(text, zone)
+        if local is text:
+            return text
+        offset = datetime.fromisoformat(timestamp_text(local, 6)) - datetime.fromisoformat(timestamp_text(text, 6))
+        return datetime.fromisoformat(timestamp_text(local, 6)).replace(tzinfo=timezone(offset)).isoformat(" ")
 
     def argument_type(self, kind: Kind, value: Value) -> str | None:
         """Returns the type to cast to.
@@ -166,6 +197,15 @@ class Postgres(Dialect):
 
     def as_double(self, sql: str) -> str:
         return f"CAST({sql} AS double precision)"
+
+    def srid_of(self, column: Column) -> str:
+        return f"{_schema_of_postgis(column)}ST_SRID({self.quote(column.name)})"
+
+    def shape(self, column: Column, sql: str, srid: object, value: Value) -> str:
+        return f"{_schema_of_postgis(column)}ST_SetSRID({self.typed(column, sql, value)}, {srid})"
+
+    def intersects(self, column: Column, shape: str) -> str:
+        return _schema_of_postgis(column) + super().intersects(column, shape)
 
     def collate_clause(self, leading: Column, column: Column) -> str:
         is_clash = leading.collation and column.collation not in ("", leading.collation)
@@ -253,16 +293,9 @@ def _as_numeric(column: Column) -> Column:
     return replace(column, type_name="numeric") if column.type_name == "money" else column
 
 
-def _array_text(column: Column, values: Sequence[object]) -> str:
-    def element(value: object) -> str:
-        if value is None or isinstance(value, list):
-            return "NULL" if value is None else _array_text(column, value)
-        if column.type_name == "bytea[]":
-            value = Postgres().wire(column, convert(Column(column.name, Kind.BINARY), value))
-        text = to_json(value).decode() if isinstance(value, bool | dict) else read_text(value)
-        return '"' + re.sub(r'["\\]', r"\\\g<0>", text) + '"'
-
-    return "{" + ",".join(map(element, values)) + "}"
+def _schema_of_postgis(column: Column) -> str:
+    """Returns the schema and the dot that stand before the name of a spatial type that is off the search path."""
+    return "".join(column.type_name.rpartition(".")[:2])
 
 
 def _in_range(sql: str, formatted: str) -> str:

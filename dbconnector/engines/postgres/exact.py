@@ -28,6 +28,15 @@ def exact_query(sql: str, casts: Casts) -> str:
     return f"SELECT {listed} FROM ({sql}) AS q({names})"
 
 
+def types_query(sql: str, count: int) -> str:
+    """Returns a query that names the type of each of a query's columns, without running it."""
+    names = [f"c{position}" for position in range(count)]
+    # COALESCE turns a domain into the type that it is made from.
+    listed = ", ".join(f"CAST(pg_typeof(COALESCE({name}, NULL)) AS text)" for name in names)
+    no_rows = f"(SELECT * FROM ({sql}) AS q LIMIT 0) AS q({', '.join(names)})"
+    return f"SELECT {listed} FROM (SELECT) AS one LEFT JOIN {no_rows} ON true"
+
+
 def without_placeholders(names: Sequence[str]) -> list[str]:
     """Returns the names, with "" for each that the server has made up for an expression."""
     return ["" if name == "?column?" else name for name in names]

@@ -38,9 +38,10 @@ class PostgresLanguage(Language):
     decimal_text = "CAST(ROUND(CAST({0} AS numeric), {1}) AS text)"
     date_text = "TO_CHAR(CAST({0} AS timestamp), 'YYYY-MM-DD')"
 
-    now = "(CURRENT_TIMESTAMP AT TIME ZONE 'UTC')"
+    now = "LOCALTIMESTAMP"
     date_part = "CAST(FLOOR(EXTRACT({0} FROM {1})) AS integer)"
-    instant_in_utc = utc_as_instant = "({0} AT TIME ZONE 'UTC')"
+    instant_as_timestamp = "CAST({0} AS timestamp)"
+    timestamp_as_instant = "CAST({0} AS timestamptz)"
 
     def column(self, column: Column, sql: str) -> Term:
         if column.type_name == "money":

@@ -6,6 +6,7 @@ or ROLLBACK is sent together with a BEGIN, and the session is held until it has 
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
@@ -17,12 +18,14 @@ from dbconnector.builder.statement import Statement
 from dbconnector.engines.fetching import FIRST_BATCH, bytes_in, resuming
 from dbconnector.engines.postgres.autocommit import CHECK_NOW, Autocommit
 from dbconnector.engines.postgres.connecting import PostgresConnection
-from dbconnector.engines.postgres.exact import casts_for, exact_query, without_placeholders
+from dbconnector.engines.postgres.exact import casts_for, exact_query, types_query, without_placeholders
 from dbconnector.engines.postgres.json_rows import JsonQueries, json_queries
 from dbconnector.engines.postgres.lengths import MOST_ROWS, note_length, noting_length, was_short
 from dbconnector.engines.postgres.short_scripts import ShortScripts
+from dbconnector.engines.postgres.types import column_of
 from dbconnector.engines.session import Outcome, Session, TransactionKind, Written
 from dbconnector.errors import ApiError, Problem
+from dbconnector.model.columns import Column, Kind
 from dbconnector.model.results import NO_ROWS, ResultSet, Row
 from dbconnector.model.tables import Mode, Table
 from dbconnector.scripts.statements import Piece, Script
@@ -121,7 +124,8 @@ class PostgresSession(Session):
         return super().run_script(script)
 
     def read_script(self, script: Script) -> Iterator[ResultSet]:
-        if was_short(script.text):
+        presentation = self.connection.presentation
+        if was_short(script.text) and not (self.in_transaction or (presentation and presentation.needs_exact_types)):
             bindings, self.statement_number = script.bindings, 1 if len(script.pieces) == 1 else None
             queries = [bindings.into(piece.text).sql if bindings else piece.text for piece in script.pieces]
             if results := self._short_scripts.run(script.text, queries):
@@ -179,12 +183,43 @@ class PostgresSession(Session):
         opening = f"{declaration}; FETCH {0 if recast else 1 if singly else FIRST_BATCH} FROM {_CURSOR}"
         cursor = self.connection.execute_in_transaction(opening, parameters, skip=1)
         description = cursor.description or ()
+        first = None if recast else self.connection.fetch(cursor, FIRST_BATCH)
+        converters = () if recast else self.connection.converters_for(cursor)
+        presentation = self.connection.presentation
+        columns = self.connection.columns_of(cursor) if presentation else []
+        if recast and presentation and presentation.needs_exact_types and not has_mark:
+            columns = self._with_exact_types(columns, sql, parameters)
         if recast and any(casts := casts_for(description)):
             anew = (f"CLOSE {_CURSOR}", self._declaration(exact_query(sql, casts), has_mark=has_mark, is_query=True))
             self.connection.run_soon(*anew, parameters=parameters)
-        first = None if recast else self.connection.fetch(cursor, FIRST_BATCH)
-        names, types = [column[0] for column in description], [column[1] for column in description]
-        return ResultSet(names, self._fetch_cursor(_CURSOR, first, opens_transaction, singly), types)
+        names = [column[0] for column in description]
+        batches = self._fetch_cursor(_CURSOR, first, opens_transaction, singly)
+        return ResultSet(names, batches, columns).converted(converters)
+
+    def _with_exact_types(self, columns: Sequence[Column], sql: str, parameters: Sequence[Any] = ()) -> list[Column]:
+        """Asks the server for the types of a query's columns that the driver takes for text, if there are any."""
+        if not any(each.kind is Kind.TEXT and each.type_name not in ("varchar", "char", "bpchar") for each in columns):
+            return list(columns)
+        (names,) = self.rows(types_query(sql, len(columns)), *parameters)
+        pairs = zip(columns, names, strict=True)
+        return [column_of(each.name, name, name) if each.kind is Kind.TEXT else each for each, name in pairs]
+
+    def columns_of(self, query: str) -> Sequence[Column]:
+        described = self.connection.columns_of(self.connection.execute(f"SELECT * FROM ({query}) AS q LIMIT 0"))
+        named = zip(described, without_placeholders([each.name for each in described]), strict=True)
+        return self._with_exact_types([replace(each, name=name) for each, name in named], query)
+
+    @contextmanager
+    def in_utc(self) -> Iterator[None]:
+        zone, self.connection.zone = self.connection.zone, None
+        try:
+            if zone:
+                if not self.in_transaction:
+                    self.begin(TransactionKind.ROLLED_BACK)
+                self.connection.run_soon("SET LOCAL TimeZone = 'UTC'")
+            yield
+        finally:
+            self.connection.zone = zone
 
     def _declaration(self, sql: str, *, has_mark: bool, is_query: bool) -> str:
         declaration = f"DECLARE {_CURSOR} NO SCROLL CURSOR FOR {sql}"
@@ -242,8 +277,8 @@ class PostgresSession(Session):
             for type_name, value in zip(types, row, strict=False):
                 if type_name == "refcursor" and value is not None:
                     name = self.dialect.quote(value)
-                    names = [column[0] for column in self.connection.describe(f"FETCH 0 FROM {name}")]
-                    yield ResultSet(names, self._fetch_cursor(name))
+                    cursor = self.connection.execute(f"FETCH 0 FROM {name}")
+                    yield self.connection.described(cursor, self._fetch_cursor(name))
 
     def lock_for_upsert(self, table: Table) -> None:
         self.rows("SELECT pg_advisory_xact_lock(1684169571, hashtext(CAST(? AS text)))", ".".join(table.name))

@@ -53,13 +53,14 @@ class ShortScripts:
             description = cursor.description
             if not description or casts_for(description) != expected:
                 return None
+            columns = connection.columns_of(cursor) if connection.presentation else ()
             if any(expected):
                 connection.next_result(cursor)
             if len(rows := connection.fetch(cursor, MOST_ROWS + 1)) > MOST_ROWS:
                 note_length(script, is_short=False)
                 return None
-            names, types, *_ = zip(*description, strict=True)
-            results.append(ResultSet(without_placeholders(names), [rows], types))
+            names, *_ = zip(*description, strict=True)
+            results.append(ResultSet(without_placeholders(names), [rows], columns))
         return results
 
 

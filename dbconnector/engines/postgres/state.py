@@ -6,6 +6,7 @@ Only a connection with the key `direct` keeps its settings from one read to the 
 """
 
 import re
+from datetime import tzinfo
 
 from dbconnector.engines.postgres.dialect import Postgres
 from dbconnector.model.names import unquoted
@@ -16,7 +17,6 @@ _FOR_THE_CLIENT = {
     "client_encoding": "UTF8",
     "standard_conforming_strings": "on",
     "DateStyle": "ISO",
-    "TimeZone": "UTC",
     "application_name": APPLICATION,
 }
 _FOR_THE_TRANSACTION = {
@@ -25,11 +25,6 @@ _FOR_THE_TRANSACTION = {
     "extra_float_digits": "3",
     "cursor_tuple_fraction": "1",
 }
-_CLEAR = "RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL; DISCARD TEMP; CLOSE ALL; " + "; ".join(
-    f"SET {name} = '{value}'" for name, value in _FOR_THE_CLIENT.items()
-)
-# Does what DISCARD ALL does. That cannot run in a transaction, so a pooler could send it to another session.
-CLEAR_ALL = f"{_CLEAR}; DEALLOCATE ALL; UNLISTEN *; DISCARD SEQUENCES; SELECT pg_advisory_unlock_all()"
 # Gives true if there is no pooler, which would set application_name only after the session has started.
 IS_DIRECT = f"SELECT reset_val = '{APPLICATION}' FROM pg_settings WHERE name = 'application_name'"
 
@@ -43,14 +38,22 @@ class SessionState:
     # How many results come before that of a statement that follows `prefix`.
     RESULTS_OF_PREFIX = 3
 
-    def __init__(self, timeout: float, schema: str = "", usual_path: str = "") -> None:
+    def __init__(self, timeout: float, schema: str = "", usual_path: str = "", zone: tzinfo | None = None) -> None:
+        # Without a zone of the connection's, RESET ALL leaves that of the login.
+        for_the_client = _FOR_THE_CLIENT | ({"TimeZone": str(zone)} if zone else {})
+        resets = ["RESET SESSION AUTHORIZATION", "RESET ROLE", "RESET ALL", "DISCARD TEMP", "CLOSE ALL"]
+        self._clear = "; ".join([*resets, *(f"SET {name} = '{value}'" for name, value in for_the_client.items())])
+        # Does what DISCARD ALL does. That cannot run in a transaction, so a pooler could send it to another session.
+        self.clear_all = (
+            f"{self._clear}; DEALLOCATE ALL; UNLISTEN *; DISCARD SEQUENCES; SELECT pg_advisory_unlock_all()"
+        )
         # The server's own limit is for when a cancel cannot get through.
         self._settings = {**_FOR_THE_TRANSACTION, "statement_timeout": str(int(timeout * 1000) + 1000)}
         usual = (unquoted(name) if name.startswith('"') else name.lower() for name in _PATH_ENTRY.findall(usual_path))
         self._path = ", ".join(_dialect.quote(name) for name in (schema, *usual) if name.strip('"')) if schema else ""
         calls = [
             *(f"set_config('{name}', NULL, true)" for name in ("session_authorization", "role")),
-            *(f"set_config('{name}', '{value}', false)" for name, value in _FOR_THE_CLIENT.items()),
+            *(f"set_config('{name}', '{value}', false)" for name, value in for_the_client.items()),
             *(f"set_config('{name}', '{value}', true)" for name, value in self._settings.items()),
             *([f"set_config('search_path', {_dialect.literal(self._path)}, true)"] if self._path else []),
         ]
@@ -63,18 +66,18 @@ class SessionState:
 
         It clears the session first, as a transaction takes its isolation level from the session when it begins.
         """
-        return f"BEGIN; {CLEAR_ALL if for_script else _CLEAR}; END; BEGIN; {self._set('LOCAL')}"
+        return f"BEGIN; {self.clear_all if for_script else self._clear}; END; BEGIN; {self._set('LOCAL')}"
 
     def for_session(self) -> str:
         """Returns the SQL that clears a direct session, and makes settings that stay."""
-        return f"{_CLEAR}; {self._set('SESSION')}"
+        return f"{self._clear}; {self._set('SESSION')}"
 
     def begin_script(self) -> str:
         """Returns the SQL that begins a transaction with settings that outlast a script's own commits.
 
-        CLEAR_ALL must follow the script, in the same server session.
+        `clear_all` must follow the script, in the same server session.
         """
-        return f"BEGIN; {CLEAR_ALL}; {self._set('SESSION')}; END; BEGIN"
+        return f"BEGIN; {self.clear_all}; {self._set('SESSION')}; END; BEGIN"
 
     def _set(self, scope: str) -> str:
         statements = [f"SET {scope} {name} = '{value}'" for name, value in self._settings.items()]

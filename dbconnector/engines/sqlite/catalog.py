@@ -2,11 +2,15 @@
 
 import re
 import sqlite3
+from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 
 from dbconnector.engines.catalog_rows import best_spelled, foreign_keys_in, indexes_in, key_of
-from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed
-from dbconnector.engines.sqlite.values import KINDS
+from dbconnector.engines.database_error import DatabaseError
+from dbconnector.engines.inspector import ForeignKey, Index, Inspector, Listed, Outline
+from dbconnector.engines.sqlite.session import SqliteSession
+from dbconnector.engines.sqlite.values import column_of
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.names import Name
@@ -25,18 +29,13 @@ _ACTIONS = """SELECT DISTINCT k.on_delete, k.on_update FROM sqlite_master own, p
 WHERE own.type = 'table'"""
 _INDEXES = """SELECT i.name, i."unique", c.name FROM pragma_index_list(?) i, pragma_index_info(i.name) c
 WHERE NOT i.partial ORDER BY i.seq DESC, c.seqno"""
-# SQLite's own rules for a type that it does not know by name, in its order.
-_AFFINITIES = (
-    ("INT(?!ERVAL)(?<!POINT)", Kind.INTEGER),
-    ("CHAR|CLOB|TEXT|JSON|XML", Kind.TEXT),
-    ("BLOB|BINARY", Kind.BINARY),
-    ("REAL|FLOA|DOUB", Kind.FLOAT),
-)
 _WRITES = frozenset({"insert", "update", "delete"})
 _ROW_ID = Column("_rowid_", Kind.INTEGER, nullable=False)
 
 
 class SqliteInspector(Inspector):
+    session: SqliteSession
+
     def table(self, name: Name) -> Table | None:
         schemas = ("main", "dbo", self.session.config.schema.lower())
         if len(name) > 2 or (len(name) == 2 and name[0].lower() not in schemas):
@@ -51,7 +50,7 @@ class SqliteInspector(Inspector):
         columns = []
         for label, declared, required, _, hidden in described:
             is_rowid = has_rowid and key == [label] and declared.upper() == "INTEGER"
-            column = replace(_column(label, declared), nullable=not (required or is_rowid), identity=is_rowid)
+            column = replace(column_of(label, declared), nullable=not (required or is_rowid), identity=is_rowid)
             # `hidden` is 1 for a virtual table's hidden column, and 2 or 3 for a generated one.
             if hidden != 1:
                 columns.append(replace(column, computed=hidden > 1))
@@ -85,20 +84,20 @@ class SqliteInspector(Inspector):
     def all_tables(self) -> list[Listed]:
         return [Listed(("main", name), kind) for name, kind, _ in self.session.rows(f"{_TABLES} ORDER BY name")]
 
+    def outlines(self) -> list[Outline]:
+        outlines = []
+        for listed in self.all_tables():
+            # A view whose table is gone has no columns to tell.
+            with suppress(DatabaseError):
+                outlines.append(Outline(Table(listed.name, tuple(self.session.columns_in(listed.name))), True))
+        return outlines
+
+    def clock(self) -> datetime:
+        return datetime.now(UTC)
+
     def all_procedures(self) -> list[Procedure]:
         return []
 
     def version(self) -> str:
         self.session.rows("PRAGMA schema_version")
         return f"SQLite {sqlite3.sqlite_version}"
-
-
-def _column(name: str, declared: str) -> Column:
-    type_name = re.split(r"[ (]", declared)[0].upper()
-    by_affinity = (kind for pattern, kind in _AFFINITIES if re.search(pattern, declared.upper()))
-    kind = KINDS.get(type_name) or next(by_affinity, Kind.ANY)
-    column = Column(name, kind, type_name.lower(), declared)
-    sizes = [int(size) for size in re.findall(r"(?<=[(,]) *(\d{1,9})", declared)]
-    if kind is Kind.DECIMAL and sizes:
-        return replace(column, precision=sizes[0], scale=sizes[1] if len(sizes) > 1 else 0)
-    return replace(column, length=sizes[0]) if kind in (Kind.TEXT, Kind.BINARY) and sizes else column

@@ -39,8 +39,8 @@ class SqliteConnection(DriverConnection):
             raise ApiError(Problem.DATABASE_LOGIN_FAILED, message=error) from None
         self._connection.text_factory = lambda raw: raw.decode(errors="replace")
         self._connection.set_authorizer(_authorize)
-        register_functions(self._connection)
-        register_translated_functions(self._connection)
+        register_functions(self._connection, self.config.zone)
+        register_translated_functions(self._connection, lambda: self.presentation)
         self.execute("PRAGMA foreign_keys = ON")
 
     @classmethod

@@ -105,6 +105,8 @@ class Sqlite(Dialect):
         return Stored(value) if isinstance(value, str) or (type(value) is int and abs(value) < 2**63) else None
 
     def comparable(self, column: Column, sql: str) -> str:
+        if column.zone and not column.is_utc:
+            return f"dbc_local({sql})"
         if column.kind in NORMALIZED:
             normal = f"{NORMALIZED[column.kind]}({sql})"
             shortcut = _USUAL_FORMS.get(column.kind)

@@ -11,14 +11,15 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
 from dbconnector.engines.sqlite.values import read_as
-from dbconnector.model.columns import Kind
+from dbconnector.model.columns import Column, Kind
+from dbconnector.wire.presentation import Presentation
 from dbconnector.wire.writing import to_text
 
 _EXACT = Context(prec=700, rounding=ROUND_HALF_UP)
 _OPERATIONS = {"+": _EXACT.add, "-": _EXACT.subtract, "*": _EXACT.multiply, "%": _EXACT.remainder}
 
 
-def register(connection: sqlite3.Connection) -> None:
+def register(connection: sqlite3.Connection, presentation: Callable[[], Presentation | None]) -> None:
     functions: dict[str, Callable[..., Any]] = {
         "dbc_calculate": _calculate,
         "dbc_quotient": _quotient,
@@ -27,7 +28,7 @@ def register(connection: sqlite3.Connection) -> None:
         "dbc_decimal_text": _decimal_text,
         "dbc_replace": _replace,
         "dbc_date_part": _date_part,
-        "dbc_shown": _shown,
+        "dbc_shown": lambda kind, value: _shown(Kind[kind], value, presentation()),
     }
     for name, function in functions.items():
         connection.create_function(name, function.__code__.co_argcount, function, deterministic=True)
@@ -89,11 +90,12 @@ def _date_part(part: str, value: Any) -> int | None:
     return getattr(moment, part.lower(), None) if isinstance(moment, datetime | time) else None
 
 
-def _shown(kind: str, value: Any) -> Any:
+def _shown(kind: Kind, value: Any, presentation: Presentation | None) -> Any:
     """Returns the value as a reply shows it in a column of that kind."""
     if isinstance(value, int | float):
         return value
-    return to_text(read_as(Kind[kind], value))
+    typed, convert = read_as(kind, value), presentation and presentation.converter_for(Column("", kind))
+    return to_text(convert(typed) if convert and typed is not None else typed)
 
 
 class _Total:

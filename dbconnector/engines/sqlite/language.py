@@ -60,7 +60,7 @@ class SqliteLanguage(Language):
     decimal_text = "dbc_decimal_text({0}, {1})"
     date_text = "dbc_date({0})"
 
-    now = "strftime('%Y-%m-%d %H:%M:%f', 'now')"
+    now = "dbc_now()"
     date_part = "dbc_date_part('{0}', {1})"
 
     def cast(self, sql: str, kind: Kind | None) -> str:

@@ -10,6 +10,8 @@ from dbconnector.wire.json_stream import JsonStream
 
 
 class JsonObjects(Source):
+    has_documents = True
+
     def __init__(self, file: IO[bytes], encoding: str, bounds: Bounds, *, is_array: bool) -> None:
         super().__init__(bounds, format="json" if is_array else "ndjson", encoding=encoding)
         self._file, self._encoding, self._is_array = file, encoding, is_array

@@ -1,10 +1,12 @@
 """Detects a file's format from its content alone, and opens it."""
 
 import gzip
+import os
 import re
 import zlib
 from typing import IO
 
+from dbconnector.errors import require_extra
 from dbconnector.loading.files.delimited import Delimited
 from dbconnector.loading.files.encodings import as_text, encoding_of
 from dbconnector.loading.files.objects import JsonObjects
@@ -15,6 +17,7 @@ from dbconnector.model.files import Bounds, FileOptions
 _OTHER_KINDS = {
     b"\xd0\xcf\x11\xe0": "it is an .xls workbook, or one with a password. Save it as .xlsx or CSV, without one",
     b"%PDF-": "it is a PDF",
+    b"PAR1\x15": "its Parquet is cut short",
     b"\x1f\x8b": "it is gzipped twice",
     b"7z\xbc\xaf": "it is packed with 7-Zip. Unpack it, or use gzip",
     b"Rar!\x1a": "it is packed with RAR. Unpack it, or use gzip",
@@ -35,6 +38,11 @@ def _source_in(file: IO[bytes], options: FileOptions, bounds: Bounds) -> Source:
     start = reopened(file).read(8)
     if start.startswith(b"PK\x03\x04"):
         return Workbook(file, options, bounds)
+    if start.startswith(b"PAR1") and os.pread(file.fileno(), 4, os.fstat(file.fileno()).st_size - 4) == b"PAR1":
+        require_extra("Parquet", "pyarrow", "parquet")
+        from dbconnector.loading.files.parquet import Parquet
+
+        return Parquet(file, bounds)
     if reason := next((reason for mark, reason in _OTHER_KINDS.items() if start.startswith(mark)), None):
         raise unreadable(reason)
     encoding = encoding_of(file, options.encoding, bounds)

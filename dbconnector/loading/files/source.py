@@ -78,6 +78,8 @@ class Source(ABC):
 
     # The decimal mark that such a file usually has.
     usual_mark: str | None = "."
+    # Whether a cell can be a document. If not, a text in a JSON column is always a document's source.
+    has_documents = False
     # Day 0 of a workbook's dates.
     epoch: datetime | None = None
     # The header's cells, or None if each row has its own keys, as in JSON.

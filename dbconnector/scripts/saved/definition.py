@@ -1,6 +1,7 @@
 """A saved statement's declaration: its text, its parameters and its results."""
 
 from collections.abc import Mapping
+from datetime import tzinfo
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,11 +28,22 @@ class Definition:
         self.writes: bool = document.get("writes", False)
         self.is_public: bool = document.get("public", False)
         self.cache_seconds: int = document.get("cache", 0)
+        # None leaves the forms of its values to the connection.
+        self.types: str | None = document.get("types")
+        self.takes_timestamps = any(each["type"] == "timestamp" for each in document.get("params", {}).values())
+        self._parameters_by_zone: dict[tzinfo | None, dict[str, Parameter]] = {}
         self._templates: dict[tuple[str, bool], Template] = {}
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        return {name: Parameter.of(name, declared) for name, declared in self.document.get("params", {}).items()}
+        return self.parameters_in(None)
+
+    def parameters_in(self, zone: tzinfo | None) -> dict[str, Parameter]:
+        """Returns the parameters, which read a timestamp as this zone's local time."""
+        if zone not in self._parameters_by_zone:
+            declared = self.document.get("params", {})
+            self._parameters_by_zone[zone] = {name: Parameter.of(name, each, zone) for name, each in declared.items()}
+        return self._parameters_by_zone[zone]
 
     @cached_property
     def results(self) -> list[DeclaredResult] | None:

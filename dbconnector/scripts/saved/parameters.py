@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import Any
 
 from dbconnector.builder.datetimes import date_text, has_time_of_day
@@ -43,9 +44,10 @@ class Parameter:
     highest: Any = None
     longest: int | None = None
     choices: Sequence[Value] = ()
+    zone: tzinfo | None = None
 
     @classmethod
-    def of(cls, name: str, declared: Mapping[str, Any]) -> "Parameter":
+    def of(cls, name: str, declared: Mapping[str, Any], zone: tzinfo | None = None) -> "Parameter":
         """Returns the parameter for a declaration. Raises a ValueError if the declaration contradicts itself."""
         kind, source = TYPES[declared["type"]], declared.get("from")
         if kind not in _ORDERED and declared.keys() & {"min", "max"}:
@@ -63,7 +65,7 @@ class Parameter:
             except ValueError as error:
                 raise ValueError(f"has a bad {key}: it {error}") from None
 
-        plain = cls(name=name, kind=kind, description=declared.get("description", ""), source=source)
+        plain = cls(name=name, kind=kind, description=declared.get("description", ""), source=source, zone=zone)
         lowest, highest = read("min", plain.read), read("max", plain.read)
         if lowest is not None and highest is not None and lowest > highest:
             raise ValueError("has a min above its max")
@@ -99,7 +101,9 @@ class Parameter:
         return sent is None or (sent == "" and not (self.is_free_text or "" in self.choices))
 
     def _read_one(self, sent: object) -> Value:
-        value: Any = read_text(sent) if self.kind is Kind.TEXT else convert(Column(self.name, self.kind), sent)
+        value: Any = (
+            read_text(sent) if self.kind is Kind.TEXT else convert(Column(self.name, self.kind, zone=self.zone), sent)
+        )
         if self.kind is Kind.DATE and has_time_of_day(sent):
             raise ValueError(f"must be a date without a time, such as {date_text(sent)}")
         if self.lowest is not None and value < self.lowest:

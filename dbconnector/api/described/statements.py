@@ -1,19 +1,16 @@
-"""The OpenAPI document of one caller's saved statements."""
+"""The JSON schemas of a saved statement's arguments and results, and its operation in an OpenAPI document."""
 
-import re
-from contextlib import suppress
+from datetime import tzinfo
 from typing import Any
-from urllib.parse import quote
 
-from dbconnector.access.caller import Caller
-from dbconnector.access.statements import runnable_statements
-from dbconnector.errors import ApiError
+from dbconnector.api.described.columns import row_schema, types_parameter
+from dbconnector.builder.datetimes import as_instant
+from dbconnector.execution.outlines import Results
 from dbconnector.model.columns import Kind
 from dbconnector.scripts.saved.definition import Definition
 from dbconnector.scripts.saved.parameters import Parameter
-from dbconnector.store.snapshot import Snapshot
 from dbconnector.web.marks import OBJECT, array
-from dbconnector.web.openapi import IDEMPOTENCY_KEY, document_of, failures, new_spec
+from dbconnector.web.openapi import IDEMPOTENCY_KEY, failures
 
 _JSON = "application/json"
 _TYPES: dict[Kind, dict[str, Any]] = {
@@ -28,44 +25,31 @@ _TYPES: dict[Kind, dict[str, Any]] = {
 _SHAPES = {"rows": array(OBJECT), "row": {"type": ["object", "null"]}, "value": {}}
 
 
-def callers_document(snapshot: Snapshot, caller: Caller) -> dict[str, Any]:
-    spec = new_spec("Saved statements", "Those that one caller of DBConnector may run.")
-    identifiers: set[str] = set()
-    for connection in (each for each in snapshot.connections.values() if each.enabled):
-        with suppress(ApiError):
-            for saved in runnable_statements(snapshot, caller, connection):
-                operation_id = _new_operation_id(f"{connection.name}_{saved.name}", identifiers)
-                named = {"operationId": operation_id, "tags": [connection.name]}
-                method = "post" if saved.definition.writes else "get"
-                path = f"/v1/run/{quote(connection.name, safe='')}/{saved.name}"
-                spec.path(path, operations={method: named | _operation(saved.definition)})
-    return document_of(spec)
-
-
-def _new_operation_id(wanted: str, taken: set[str]) -> str:
-    """Returns a unique operationId and adds it to `taken`. Client generators make a function's name of it."""
-    base = identifier = re.sub(r"[^a-z0-9]+", "_", wanted.lower()).strip("_") or "statement"
-    while identifier in taken:
-        identifier = f"{base}_{len(taken)}" if identifier == base else f"{identifier}_2"
-    taken.add(identifier)
-    return identifier
-
-
-def _operation(definition: Definition) -> dict[str, Any]:
-    reply = {"description": "The statement's results", "content": {_JSON: {"schema": _reply(definition)}}}
+def statement_operation(
+    definition: Definition, results: Results | None, zone: tzinfo | None, types: str, *, is_asked_for: bool
+) -> dict[str, Any]:
+    """Returns the operation that runs a statement. With `is_asked_for`, a request must name `types` to get them."""
+    schema = _reply(definition, results, zone, types == "native")
     operation: dict[str, Any] = {
         "description": definition.description,
         "security": [{"authToken": []}, *([{}] if definition.is_public else [])],
-        "responses": {200: reply, **failures(is_idempotent=definition.writes)},
+        "responses": {
+            200: {"description": "The statement's results", "content": {_JSON: {"schema": schema}}},
+            **failures(is_idempotent=definition.writes),
+        },
     }
+    asking = [types_parameter(types)] * is_asked_for
     if not definition.writes:
-        return operation | {"parameters": [_in_query(each) for each in _sent_parameters(definition)]}
-    content = {_JSON: {"schema": arguments_schema(definition) | {"additionalProperties": False}}}
+        return operation | {"parameters": [*map(_in_query, _sent_parameters(definition, zone)), *asking]}
+    body: dict[str, Any] = arguments_schema(definition, zone) | {"additionalProperties": False}
+    for each in asking:
+        body["properties"]["types"], body["required"] = each["schema"], [*body["required"], "types"]
+    content = {_JSON: {"schema": body}}
     return operation | {"parameters": [dict(IDEMPOTENCY_KEY)], "requestBody": {"required": True, "content": content}}
 
 
-def arguments_schema(definition: Definition) -> dict[str, Any]:
-    sent = _sent_parameters(definition)
+def arguments_schema(definition: Definition, zone: tzinfo | None) -> dict[str, Any]:
+    sent = _sent_parameters(definition, zone)
     return _object({each.name: _schema(each) for each in sent}, [each.name for each in sent if each.is_required])
 
 
@@ -73,9 +57,9 @@ def result_schemas(definition: Definition) -> dict[str, Any]:
     return {each.name: _SHAPES[each.shape] for each in definition.results or ()}
 
 
-def _sent_parameters(definition: Definition) -> list[Parameter]:
+def _sent_parameters(definition: Definition, zone: tzinfo | None) -> list[Parameter]:
     """Returns the parameters that the caller sends, without those that the service fills in through `from`."""
-    return [each for each in definition.parameters.values() if not each.source]
+    return [each for each in definition.parameters_in(zone).values() if not each.source]
 
 
 def _in_query(parameter: Parameter) -> dict[str, Any]:
@@ -86,7 +70,9 @@ def _schema(parameter: Parameter) -> dict[str, Any]:
     def shown(value: Any) -> Any:
         if isinstance(value, tuple):
             return [shown(each) for each in value]
-        return f"{value.replace(' ', 'T')}Z" if parameter.kind is Kind.TIMESTAMP and value else value
+        if parameter.kind is not Kind.TIMESTAMP or not value:
+            return value
+        return as_instant(value, parameter.zone) if parameter.zone else f"{value.replace(' ', 'T')}Z"
 
     is_number = parameter.kind in (Kind.INTEGER, Kind.DECIMAL)
     rules = {"maxLength": parameter.longest, "enum": shown(tuple(dict.fromkeys(parameter.choices))) or None}
@@ -96,10 +82,18 @@ def _schema(parameter: Parameter) -> dict[str, Any]:
     return (array(one) if parameter.is_list else one) | about
 
 
-def _reply(definition: Definition) -> dict[str, Any]:
+def _reply(definition: Definition, results: Results | None, zone: tzinfo | None, is_native: bool) -> dict[str, Any]:
+    typed = [[column.in_zone(zone) for column in columns if column] for columns in results or ()]
     if definition.results is None:
-        return array({"anyOf": [OBJECT, array(OBJECT)]})
+        arrays = [array(row_schema(columns, is_native)) for columns in typed]
+        if len(arrays) > 1:
+            return array({"anyOf": arrays}) | {"prefixItems": arrays}
+        return arrays[0] if arrays else array({"anyOf": [OBJECT, array(OBJECT)]})
     members = result_schemas(definition)
+    for (name, shape), columns in zip(definition.results, typed, strict=True) if len(typed) == len(members) else ():
+        row = row_schema(columns, is_native)
+        single = row | {"type": ["object", "null"]} if shape == "row" else next(iter(row["properties"].values()), {})
+        members[name] = array(row) if shape == "rows" else single
     return _object(members, list(members))
 
 

@@ -1,0 +1,1 @@
+"""The OpenAPI document of one caller: their tables and their saved statements."""
