@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from flask import Flask, request
+from flask import Flask, has_request_context, request
 from flask_limiter import Limiter
 from limits import RateLimitItem, parse
 
@@ -32,8 +32,9 @@ class _Limiter(Limiter):
         return super().shared_limit(*arguments, **options)
 
     def _add_hooks(self) -> None:
-        app, self._app_to_hook = self._app_to_hook, None
-        if app:
+        # A limit that a view enters with `with` checks itself, and by then Flask takes no more hooks.
+        if (app := self._app_to_hook) and not has_request_context():
+            self._app_to_hook = None
             app.extensions["limiter"].remove(self)
             self.init_app(app)
 

@@ -1,6 +1,7 @@
 """Parses a filter as requests and grants write it, such as [{"Age:gte": 18}, {"^Name": "A%"}]."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from dbconnector.errors import ApiError, Problem
@@ -101,8 +102,10 @@ def join_of(keys: Mapping[str, Any]) -> Join:
 
 def claims_named_in(document: object) -> list[str]:
     """Returns the name in each {"$claim": name} anywhere in a document."""
-    if name := _claim_named_by(document):
-        return [name]
+    # A malformed claim is refused by the parser. Here such a key can also be a column's name.
+    with suppress(ApiError):
+        if name := _claim_named_by(document):
+            return [name]
     members = document.values() if isinstance(document, dict) else document if isinstance(document, list) else ()
     return [name for each in members for name in claims_named_in(each)]
 

@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.client import error_of, ok, unique
 from tests.support.database import Database
+from tests.support.processes import wait_until
 from tests.support.service import Service
 
 pytestmark = pytest.mark.engines("postgres")
@@ -155,3 +156,31 @@ def test_short_cuts_leave_nothing_for_another_client_of_a_pooler(own, pgbouncer)
 def test_other_engines_refuse_the_key_direct(one_worker, driver):
     body = {"name": unique(), "connectionString": {"driver": driver, "host": "127.0.0.1", "direct": True}}
     assert "'direct'" in error_of(one_worker.owner.post("/v1/connections", body))
+
+
+def test_a_warm_saved_statement_that_turns_slow_gets_a_limit_for_each_statement_again(own):
+    table, db = own.table({"pause": "double"}, [[0]]), own.with_config(timeout=2)
+    own.query(f"CREATE VIEW {table}_slow AS SELECT 1 AS a FROM {table}, pg_sleep(pause)")
+    run = saved(db, f"SELECT a FROM {table}_slow; SELECT a FROM {table}_slow")
+    expected = warm(lambda: ok(run()))
+    own.query(f"UPDATE {table} SET pause = 1.1")
+    assert run().status_code == 504
+    assert ok(run()) == expected
+
+
+def test_a_warm_select_outlives_a_type_that_is_made_anew(own):
+    name = unique()
+    make = f"CREATE TYPE {name}_kind AS ENUM ('a'); CREATE TABLE {name} AS SELECT CAST('a' AS {name}_kind) AS kind"
+    for script in (make, f"DROP TABLE {name}; DROP TYPE {name}_kind; {make}"):
+        own.with_config().query(script)
+        assert warm(lambda: own.run("select", table=name, filter={"kind": "a"}, sort="kind")) == [{"kind": "a"}]
+
+
+def test_what_a_changed_view_sets_does_not_stay(own):
+    table = own.table({"id": "int PRIMARY KEY", "span": "interval"}, [[1, "1 day"]])
+    setting = counting_view(own, "PERFORM set_config('IntervalStyle', 'iso_8601', false)")
+    own.query(f"CREATE VIEW {table}_view AS SELECT 1 AS n")
+    warm(lambda: own.run("select", table=f"{table}_view"))
+    own.with_config().query(f"CREATE OR REPLACE VIEW {table}_view AS SELECT n FROM {setting}")
+    own.run("select", table=f"{table}_view")
+    wait_until(lambda: own.run("select", table=table, filter={"id": 1})[0]["span"] == "1 day", 5)

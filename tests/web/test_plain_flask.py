@@ -85,6 +85,17 @@ def test_a_view_can_have_a_limit_of_its_own(app):
     assert [app.test_client().get("/rare").status_code for _ in range(3)] == [200, 200, 429]
 
 
+def test_a_view_can_enter_a_limit_while_it_runs(app):
+    (limiter,) = app.extensions["limiter"]
+
+    @app.get("/rare")
+    def rare():
+        with limiter.limit("2/hour"):
+            return {}
+
+    assert [app.test_client().get("/rare").status_code for _ in range(3)] == [200, 200, 429]
+
+
 def test_a_blueprint_can_have_a_limit_of_its_own(app):
     (limiter,) = app.extensions["limiter"]
     limiter.limit("2/hour")(blueprint := flask.Blueprint("rare", __name__))

@@ -1,6 +1,7 @@
 """Connects to PostgreSQL through psqlODBC, sends each statement with the settings that it needs, and reads errors."""
 
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone, tzinfo
@@ -26,8 +27,10 @@ _RETRIES = {
     # A serialization failure, a deadlock, and a lock timeout.
     **dict.fromkeys(("40001", "40P01", "55P03"), Retry.AFTER_PAUSE),
 }
-# A prepared statement's columns have changed, or the server lacks it or has it already.
-_OUTDATED_PREPARATION = ("0A000", "26000", "42P05")
+# A prepared statement's columns have changed, the server lacks it or has it already, or one of its types is gone.
+_OUTDATED_PREPARATION = ("0A000", "26000", "42P05", "XX000", "42883")
+# A view can have come to call a function since it was described. What that sets in a direct session lasts no longer.
+_TRUSTED_SECONDS = 1.0
 _USUAL_SETTINGS = """SELECT current_setting('search_path'), current_setting('TimeZone'),
     CAST(extract(timezone FROM now()) AS integer)"""
 # The size that the driver makes up for a numeric without one.
@@ -52,8 +55,8 @@ class PostgresConnection(OdbcConnection):
     zone: tzinfo | None = None
     # Set on a direct connection, whose server session is its own.
     _prepared: PreparedSelects | None = None
-    # Whether a direct session still has our settings, and nothing that a function or a trigger has left.
-    _is_as_we_left_it = False
+    # Until when a direct session is taken to have our settings, and nothing that a function or a trigger has left.
+    _trusted_until = 0.0
     # Set while a script or procedure commits as it goes.
     in_autocommit = False
     # Statements of the open transaction that are sent with the next one, which saves a round trip.
@@ -131,16 +134,17 @@ class PostgresConnection(OdbcConnection):
     def forget_prepared(self) -> None:
         if self._prepared:
             self._prepared.forget()
+            self._trusted_until = 0
 
     def begin(self, *, for_script: bool) -> None:
         self.in_transaction = True
-        is_ready, self._is_as_we_left_it = self._is_as_we_left_it and not for_script, False
+        is_ready, self._trusted_until = time.monotonic() < self._trusted_until and not for_script, 0
         self.send("BEGIN" if is_ready else self.state.begin(for_script=for_script))
 
     def _set_direct_session_up(self) -> None:
-        if not self._is_as_we_left_it:
+        if (now := time.monotonic()) >= self._trusted_until:
             self.send(self.state.for_session())
-            self._is_as_we_left_it = True
+            self._trusted_until = now + _TRUSTED_SECONDS
 
     def send(self, sql: str) -> None:
         """Runs SQL after any postponed statements, without the prefix that sets the session up."""
@@ -159,7 +163,7 @@ class PostgresConnection(OdbcConnection):
         """Runs a statement in a transaction. If none is open, it begins one in the same message."""
         if self.is_set_up:
             return self.execute(sql, parameters, skip=skip)
-        self.in_transaction, self._is_as_we_left_it = True, False
+        self.in_transaction, self._trusted_until = True, 0
         opening = f"BEGIN; CLOSE ALL; {self.state.prefix}"
         return self.execute(opening + sql, parameters, skip=2 + self.state.RESULTS_OF_PREFIX + skip)
 
@@ -181,7 +185,7 @@ class PostgresConnection(OdbcConnection):
         self.send("ROLLBACK; BEGIN" if keeps_session else "ROLLBACK")
 
     def reset(self) -> bool:
-        self.in_autocommit = self._is_as_we_left_it = False
+        self.in_autocommit = False
         self._postponed = ()
         self.forget_prepared()
         self._close_cursors()

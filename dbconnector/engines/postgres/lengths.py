@@ -4,6 +4,7 @@ A short result comes in one round trip, under a LIMIT. A long one needs a cursor
 tried first. This is only a guess: a wrong one costs time, and changes no reply.
 """
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
@@ -11,6 +12,7 @@ T = TypeVar("T")
 
 # The driver holds a whole result in memory, so any that may be longer than this goes through a cursor.
 MOST_ROWS = 1000
+_MOST_BYTES, _MOST_SECONDS = 500_000, 1.0
 _MOST_KNOWN = 10_000
 _is_short: dict[int, bool] = {}
 
@@ -24,6 +26,12 @@ def note_length(sql: str, *, is_short: bool) -> None:
     if len(_is_short) >= _MOST_KNOWN:
         _is_short.clear()
     _is_short[hash(sql)] = is_short and was_short(sql) is not False
+
+
+def note_cost(script: str, size: int, started: float) -> None:
+    """Notes that a script is not short if it has given many bytes, or taken long since `started`."""
+    if size > _MOST_BYTES or time.monotonic() - started > _MOST_SECONDS:
+        note_length(script, is_short=False)
 
 
 def noting_length(sql: str, parts: Iterable[T], rows_in: Callable[[T], int]) -> Iterator[T]:

@@ -20,7 +20,7 @@ from dbconnector.engines.postgres.autocommit import CHECK_NOW, Autocommit
 from dbconnector.engines.postgres.connecting import PostgresConnection
 from dbconnector.engines.postgres.exact import casts_for, exact_query, types_query, without_placeholders
 from dbconnector.engines.postgres.json_rows import JsonQueries, json_queries
-from dbconnector.engines.postgres.lengths import MOST_ROWS, note_length, noting_length, was_short
+from dbconnector.engines.postgres.lengths import MOST_ROWS, note_cost, note_length, noting_length, was_short
 from dbconnector.engines.postgres.short_scripts import ShortScripts
 from dbconnector.engines.postgres.types import column_of
 from dbconnector.engines.session import Outcome, Session, TransactionKind, Written
@@ -33,8 +33,6 @@ from dbconnector.scripts.statements import Piece, Script
 _CURSOR = "dbc_cursor"
 _QUERY_STARTS = ("SELECT", "WITH", "VALUES", "TABLE", "(")
 _NOT_IN_CURSORS = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE", "INTO", "SHARE"})
-# A script counts as short only if it also gives few bytes, and takes little time.
-_MOST_SHORT_BYTES, _MOST_SHORT_SECONDS = 500_000, 1.0
 # Moves a column's sequence up to its greatest value: never backwards, and only if the login may.
 _CATCH_UP = """SELECT setval(s.seqrelid, top) FROM pg_sequence s, (SELECT max({column}) AS top FROM {table}) AS rows
 WHERE s.seqrelid = CAST(pg_get_serial_sequence(?, ?) AS regclass) AND s.seqincrement > 0 AND top <= s.seqmax
@@ -145,7 +143,8 @@ class PostgresSession(Session):
         try:
             yield from (replace(result, batches=measured(result)) for result in super().read_script(script))
         finally:
-            if has_mark or sum(sizes) > _MOST_SHORT_BYTES or time.monotonic() - started > _MOST_SHORT_SECONDS:
+            note_cost(script.text, sum(sizes), started)
+            if has_mark:
                 note_length(script.text, is_short=False)
 
     def _run_piece(self, piece: Piece) -> Iterator[ResultSet]:

@@ -1,11 +1,14 @@
 """Runs a saved statement's queries in one round trip, and undoes whatever a view's function writes in them."""
 
+import time
 from collections.abc import Sequence
 
 from dbconnector.engines.database_error import DatabaseError, Retry
+from dbconnector.engines.fetching import bytes_in
 from dbconnector.engines.postgres.connecting import PostgresConnection
 from dbconnector.engines.postgres.exact import Casts, casts_for, exact_query, without_placeholders
-from dbconnector.engines.postgres.lengths import MOST_ROWS, note_length
+from dbconnector.engines.postgres.lengths import MOST_ROWS, note_cost, note_length
+from dbconnector.errors import ApiError
 from dbconnector.model.results import ResultSet
 
 _MOST_KEPT = 500
@@ -30,6 +33,10 @@ class ShortScripts:
                 raise
             self._connection.free_failed_statements()
             results = None
+        except ApiError:
+            # A statement at a time, each has a time limit of its own.
+            note_length(script, is_short=False)
+            raise
         if results is None:
             self._casts.pop(script, None)
         return results
@@ -45,7 +52,7 @@ class ShortScripts:
         return casts
 
     def _results(self, script: str, queries: Sequence[str], casts: Sequence[Casts]) -> list[ResultSet] | None:
-        connection, results = self._connection, list[ResultSet]()
+        connection, results, size, started = self._connection, list[ResultSet](), 0, time.monotonic()
         cursor = connection.execute("; ".join(map(_reading, queries, casts)) + _UNDO)
         for expected in casts:
             if results:
@@ -59,8 +66,10 @@ class ShortScripts:
             if len(rows := connection.fetch(cursor, MOST_ROWS + 1)) > MOST_ROWS:
                 note_length(script, is_short=False)
                 return None
+            size += bytes_in(rows)
             names, *_ = zip(*description, strict=True)
             results.append(ResultSet(without_placeholders(names), [rows], columns))
+        note_cost(script, size, started)
         return results
 
 
