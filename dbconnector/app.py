@@ -7,7 +7,22 @@ from typing import Any
 
 from flask import Flask
 
-from dbconnector.api import admin, audit, auth, connections, console, discovery, grants, keys, loads, me, rows, users
+from dbconnector.api import (
+    admin,
+    audit,
+    auth,
+    connections,
+    console,
+    discovery,
+    grants,
+    keys,
+    links,
+    loads,
+    me,
+    row,
+    rows,
+    users,
+)
 from dbconnector.api.described import views as described
 from dbconnector.api.docs import views as docs
 from dbconnector.api.operations import views as operations
@@ -26,8 +41,10 @@ _RESOURCES = (
     me,
     operations,
     rows,
+    row,
     loads,
     running,
+    links,
     described,
     discovery,
     users,

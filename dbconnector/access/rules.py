@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dbconnector.access.addresses import is_listed
 from dbconnector.access.caller import Caller
+from dbconnector.access.people import Person
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.names import read_name
 from dbconnector.model.operations import (
@@ -44,6 +45,14 @@ def key_holder(snapshot: Snapshot, key_hash: str, address: str) -> Caller:
     return Caller(snapshot.users[key.user_id], address, key)
 
 
+def still_acting_as(snapshot: Snapshot, person: Person, user_id: int) -> User:
+    """Returns the user that a person has acted as. Raises if they no longer meet that user's sign-on rules."""
+    user = snapshot.users.get(user_id)
+    if user is None or not person.may_act_as(user):
+        raise ApiError(Problem.NO_MATCHING_USER, named="")
+    return user
+
+
 def admit(caller: Caller, role: Role = Role.READ) -> Caller:
     """Returns the caller if their user is enabled, their address is allowed and they have `role`. Raises otherwise."""
     user = caller.user
@@ -60,9 +69,7 @@ def recheck_caller(snapshot: Snapshot, caller: Caller) -> Caller:
     if caller.key:
         return admit(key_holder(snapshot, caller.key.key_hash, caller.address))
     if caller.person:
-        user = snapshot.users.get(caller.user.id)
-        if user is None or not caller.person.may_act_as(user):
-            raise ApiError(Problem.NO_MATCHING_USER, named="")
+        user = still_acting_as(snapshot, caller.person, caller.user.id)
     else:
         user = token_holder(snapshot, caller.user.id, caller.user.password_stamp, Problem.BAD_TOKEN)
     return admit(replace(caller, user=user))

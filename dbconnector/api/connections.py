@@ -14,12 +14,14 @@ from dbconnector.model.roles import Role
 from dbconnector.schemas.fields import flag
 from dbconnector.schemas.records import ConnectionChangeSchema, NewConnectionSchema
 from dbconnector.schemas.serializers import connection_record, shown_to
-from dbconnector.store.connections import add_connection, change_connection
+from dbconnector.store.connections import add_connection, change_connection, stored_connection
+from dbconnector.web.conditions import honours_if_match, require_conditions, tagged, with_tag
 from dbconnector.web.exchange import current
 from dbconnector.web.guards import requires, store_change
 from dbconnector.web.inputs import payload, query_string
 from dbconnector.web.marks import array, gives, optional, shape
 from dbconnector.web.paging import PageSchema, paged
+from dbconnector.web.record_tags import tag_of
 from dbconnector.web.replies import json_reply, no_content
 from dbconnector.web.services import services
 
@@ -64,6 +66,7 @@ def list_connections(options: dict[str, Any]) -> Response:
 @blueprint.get("/<token>")
 @requires(Role.READ)
 @gives(200, array(_CONNECTION))
+@honours_if_match
 def show_connection(token: str) -> Response:
     """Show a connection, to an ADMIN or to a holder of a grant."""
     try:
@@ -73,12 +76,13 @@ def show_connection(token: str) -> Response:
     snapshot = services().directory.latest()
     connection = snapshot.existing_connection(token, Problem.CONN_TOKEN_NOT_FOUND)
     require_grant(snapshot, current().caller, connection)
-    return json_reply([shown_to(current().caller, connection_record(connection))])
+    return tagged(json_reply([shown_to(current().caller, connection_record(connection))]), tag_of(connection))
 
 
 @blueprint.get("/find/<path:name>")
 @requires(Role.READ)
 @gives(200, array(_CONNECTION))
+@honours_if_match
 def find_connection(name: str) -> Response:
     """Find a connection by its name."""
     return _show_by_name(name, Problem.NOT_FOUND)
@@ -100,6 +104,7 @@ def create_connection(body: dict[str, Any]) -> Response:
 @requires(Role.ADMIN)
 @payload(ConnectionChangeSchema(), {"description": "For trying things"})
 @gives(204)
+@honours_if_match
 def update_connection(token: str, body: dict[str, Any]) -> Response:
     """Change the keys that are sent."""
     if "config" in body:
@@ -110,6 +115,7 @@ def update_connection(token: str, body: dict[str, Any]) -> Response:
 @blueprint.delete("/<token>")
 @requires(Role.ADMIN)
 @gives(204)
+@honours_if_match
 def disable_connection(token: str) -> Response:
     """Disable a connection. The record stays."""
     return _change(token, {"enabled": False})
@@ -130,8 +136,10 @@ def _change(token: str, values: dict[str, Any]) -> Response:
     if values.get("token", connection.token) != connection.token:
         raise ApiError(Problem.INVALID_FIELD, key="token", reason="a connToken never changes")
     with store_change() as change:
+        require_conditions(tag_of(stored_connection(change, connection.id)))
         change_connection(change, connection.id, values)
-    return no_content()
+        tag = tag_of(stored_connection(change, connection.id))
+    return with_tag(no_content(), tag)
 
 
 def _show_by_name(name: str, missing: Problem) -> Response:
@@ -140,4 +148,4 @@ def _show_by_name(name: str, missing: Problem) -> Response:
         raise ApiError(missing)
     record = connection_record(connection)
     del record["ConnectionString"]
-    return json_reply([record])
+    return tagged(json_reply([record]), tag_of(connection))

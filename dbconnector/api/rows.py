@@ -8,7 +8,10 @@ from dbconnector.model.names import read_name
 from dbconnector.model.operations import Select
 from dbconnector.model.roles import Role
 from dbconnector.web.bodies import read_query_string
+from dbconnector.web.conditions import honours_if_match
+from dbconnector.web.exchange import current
 from dbconnector.web.guards import requires
+from dbconnector.web.links import linkable
 from dbconnector.web.marks import floods_with_429, gives, marked
 from dbconnector.web.negotiation import OTHER_TYPES, accepted_format
 from dbconnector.web.replies import cacheable_reply
@@ -20,10 +23,17 @@ _IN_THE_PATH = ("token", "table")
 _IN_THE_QUERY = SelectSchema(exclude=_IN_THE_PATH)
 
 
+def require_select(token: str, name: str, format: str | None = None, **_: str) -> None:
+    """Raises if the caller may not select from the table, as far as can be told without asking the database."""
+    current().services.pipeline.allowed(current_request(Select, token, accepted_format(format)), Select(table=name))
+
+
 @blueprint.get("/<token>/tables/<path:name>/rows")
 @requires(Role.READ)
 @floods_with_429
 @gives(200, SELECTED, also=OTHER_TYPES)
+@honours_if_match
+@linkable(require_select)
 @marked(query_schema=_IN_THE_QUERY, is_cacheable=True)
 def get_rows(token: str, name: str) -> Response:
     """Read rows, with the keys of `select` in the query string."""
@@ -34,6 +44,8 @@ def get_rows(token: str, name: str) -> Response:
 @requires(Role.READ)
 @floods_with_429
 @gives(200, SELECTED, also=OTHER_TYPES)
+@honours_if_match
+@linkable(require_select)
 @marked(query_schema=_IN_THE_QUERY, is_cacheable=True)
 def get_rows_as(token: str, name: str, format: str) -> Response:
     """Read rows as a file."""

@@ -13,12 +13,14 @@ from dbconnector.model.roles import Role
 from dbconnector.schemas.records import NewUserSchema, UserChangeSchema
 from dbconnector.schemas.serializers import grant_record, shown_to, user_record
 from dbconnector.store.passwords import with_hashed_password
-from dbconnector.store.users import add_user, change_user
+from dbconnector.store.users import add_user, change_user, stored_user
+from dbconnector.web.conditions import honours_if_match, require_conditions, tagged, with_tag
 from dbconnector.web.exchange import current
 from dbconnector.web.guards import requires, store_change
 from dbconnector.web.inputs import payload, query_string
 from dbconnector.web.marks import array, gives, optional, shape
 from dbconnector.web.paging import PageSchema, paged
+from dbconnector.web.record_tags import tag_of
 from dbconnector.web.replies import json_reply, no_content
 from dbconnector.web.services import services
 from dbconnector.wire.writing import to_json
@@ -51,11 +53,11 @@ def list_users(options: dict[str, Any]) -> Response:
 @blueprint.get("/<user>")
 @requires(Role.READ)
 @gives(200, array(_USER))
+@honours_if_match
 def show_user(user: str) -> Response:
     """Show a user, to an ADMIN or to that user."""
-    return json_reply(
-        [{**user_record(visible_user(services().directory.latest(), current().caller, user)), "Session": None}]
-    )
+    found = visible_user(services().directory.latest(), current().caller, user)
+    return tagged(json_reply([{**user_record(found), "Session": None}]), tag_of(found))
 
 
 @blueprint.get("/<user>/connections")
@@ -89,6 +91,7 @@ def create_user(body: dict[str, Any]) -> Response:
 @requires(Role.ADMIN)
 @payload(UserChangeSchema(), {"ttl": "3m"})
 @gives(204)
+@honours_if_match
 def update_user(user: str, body: dict[str, Any]) -> Response:
     """Change the keys that are sent."""
     # A record that is sent back as it came keeps its password and its rules.
@@ -102,6 +105,7 @@ def update_user(user: str, body: dict[str, Any]) -> Response:
 @blueprint.delete("/<user>")
 @requires(Role.ADMIN)
 @gives(204)
+@honours_if_match
 def disable_user(user: str) -> Response:
     """Disable a user. The record stays."""
     return _change(user, {"enabled": False})
@@ -118,5 +122,7 @@ def _require_right_to_set_credentials(values: dict[str, Any]) -> None:
 def _change(user: str, values: dict[str, Any]) -> Response:
     user_id = services().directory.fresh().existing_user(user).id
     with store_change() as change:
+        require_conditions(tag_of(stored_user(change, user_id)))
         change_user(change, user_id, values)
-    return no_content()
+        tag = tag_of(stored_user(change, user_id))
+    return with_tag(no_content(), tag)

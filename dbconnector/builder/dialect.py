@@ -19,7 +19,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.names import Name
 from dbconnector.model.tables import Table
-from dbconnector.model.values import Shape, Stored, Value
+from dbconnector.model.values import Added, Shape, Stored, Value
 from dbconnector.wire.reading import read_number
 
 # Rows, as a list of values for each column.
@@ -68,6 +68,8 @@ class Binder:
         # NULL is never bound: drivers must guess its type, and some guess badly.
         if value is None:
             return "NULL"
+        if type(value) is Added:
+            return self.dialect.added(column, value.amount, self)
         return self.dialect.typed(column, self.plain(self.dialect.wire(column, value)), value)
 
     def compared(self, column: Column, value: Value) -> str:
@@ -92,7 +94,9 @@ class Dialect:
     compares_rows: ClassVar[bool] = False
     # Follows INSERT or UPDATE, to overrule a table that resolves a conflict by deleting the other row.
     or_abort: ClassVar[str] = ""
+    # These end a count, and a select of rows, that lock what they read.
     for_update: ClassVar[str] = ""
+    row_lock: ClassVar[str] = ""
     default_values: ClassVar[str] = " DEFAULT VALUES"
     # Follows an INSERT's column list, to let it set a GENERATED ALWAYS column.
     overriding_identity: ClassVar[str] = ""
@@ -215,6 +219,13 @@ class Dialect:
             return f"CASE WHEN {srid} IN (0, 4326) THEN {kept} ELSE {binder.stored(column, value)} END"
         return binder.stored(self.for_writing(column), value)
 
+    def added(self, column: Column, amount: Value, binder: Binder) -> str:
+        """Returns the sum of a column and an amount. Storing it rounds it, or fails if it does not fit."""
+        # The amount can be one that the column could not hold, such as -1 for an unsigned one.
+        is_whole = column.kind is Kind.INTEGER
+        sql = self.argument(column.kind, amount, binder) if is_whole else binder.stored(column, amount)
+        return f"{self.quote(column.name)} + {sql}"
+
     def literal(self, value: Value) -> str:
         if value is None:
             return "NULL"
@@ -335,6 +346,14 @@ class Dialect:
 
     def as_double(self, sql: str) -> str:
         return sql
+
+    def sha256(self, table: Table, sql: str) -> str | None:
+        """Returns an expression for the SHA-256 of a binary value, as bytes, or None if the server has none."""
+        return f"sha256({sql})"
+
+    def bytes_from(self, table: Table, sql: str, offset: int, length: int) -> str | None:
+        """Returns an expression for a part of a binary value, or None if the server cannot cut one."""
+        return f"SUBSTRING({sql}, {offset + 1}, {length})"
 
     # Shapes, on an engine that has them
 

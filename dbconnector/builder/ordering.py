@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from dbconnector.builder.dialect import Binder, Dialect
 from dbconnector.builder.outputs import Output, plain_output, plain_outputs
@@ -42,14 +43,26 @@ def read_sort(
     return list(sorts.values())
 
 
-def plain_sort(dialect: Dialect, table: Table, entries: Sequence[str]) -> list[Sort]:
+class OtherColumns(Protocol):
+    """Columns that a sort may name besides its table's own."""
+
+    def has(self, name: str) -> bool: ...
+
+    def column(self, name: str) -> Column | None: ...
+
+
+def plain_sort(
+    dialect: Dialect, table: Table, entries: Sequence[str], others: OtherColumns | None = None
+) -> list[Sort]:
     """Returns the sort order for rows that are not grouped. Ties are broken by the table's key, if it has one."""
+
+    def output_named(name: str) -> Output:
+        return plain_output(dialect, table.find(name) or (others and others.column(name)) or table.column(name))
+
     ties = plain_outputs(dialect, table.row_key) or [
         Output(column, "", order) for column, order in dialect.tie_breakers(table.columns)
     ]
-    return read_sort(
-        entries, lambda name: table.find(name) is not None, lambda name: plain_output(dialect, table.column(name)), ties
-    )
+    return read_sort(entries, lambda name: bool(table.find(name) or (others and others.has(name))), output_named, ties)
 
 
 def order_terms(dialect: Dialect, sorts: Sequence[Sort]) -> list[str]:

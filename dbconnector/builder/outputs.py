@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 
 from dbconnector.builder.dialect import Dialect
 from dbconnector.errors import ApiError, Problem
-from dbconnector.model.columns import Column, Kind
+from dbconnector.model.columns import NUMBER_KINDS, Column, Kind
 from dbconnector.model.tables import Table
 
 _AGGREGATE = re.compile(r"(count|sum|avg|min|max)\s*\((.+)\)", re.IGNORECASE | re.DOTALL)
-_NUMBERS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT, Kind.REAL)
-_ORDERED = (*_NUMBERS, Kind.TEXT, Kind.DATE, Kind.TIME, Kind.TIMESTAMP, Kind.INSTANT, Kind.ANY)
+_ORDERED = (*NUMBER_KINDS, Kind.TEXT, Kind.DATE, Kind.TIME, Kind.TIMESTAMP, Kind.INSTANT, Kind.ANY)
 # Engines differ in how many decimals they give an average, so all are held to this many.
 AVERAGE_SCALE = 10
 
@@ -51,7 +50,7 @@ def aggregate_output(dialect: Dialect, table: Table, name: str, text: str) -> Ou
         sql = f"{dialect.count}({counted})"
         return Output(Column(name, Kind.INTEGER, nullable=False), sql, sql)
     column = table.column(argument)
-    if column.kind not in (_ORDERED if function in ("MIN", "MAX") else (*_NUMBERS, Kind.ANY)):
+    if column.kind not in (_ORDERED if function in ("MIN", "MAX") else (*NUMBER_KINDS, Kind.ANY)):
         raise _invalid(f"{function.lower()} does not apply to '{column.name}', of type {column.declared}")
     if function in ("MIN", "MAX"):
         result = replace(column, name=name, nullable=True)

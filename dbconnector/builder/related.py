@@ -39,6 +39,8 @@ class RelationPlan:
     def __init__(self, dialect: Dialect, parent: Table, request: Relation, linker: Linker) -> None:
         self._dialect = dialect
         self.name, self.is_count = request.name, request.count
+        # What decides which related row comes first.
+        self.asked = [request.filter.written, request.sort]
         with naming_relation(self.name):
             self.link = linker.link(parent, request.join)
         self.table = table = self.link.end

@@ -10,6 +10,7 @@ from dbconnector.builder.links import Linker
 from dbconnector.builder.ordering import Sort, order_clause, plain_sort, read_sort, row_comparison, rows_after
 from dbconnector.builder.outputs import Output, aggregate_output, grouped_output, plain_outputs, select_list
 from dbconnector.builder.related import key_outputs, names_of, plan_relations
+from dbconnector.builder.sort_joins import SortJoins
 from dbconnector.builder.statement import Statement
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.filters import Filter
@@ -39,6 +40,7 @@ class SelectPlan:
         self.keys = key_outputs(dialect, self.related)
         is_paged = bool(request.sort or request.cursor)
         self.limit = DEFAULT_LIMIT if is_paged and request.limit is None else request.limit
+        self.sort_joins = SortJoins(dialect, self.related)
         self.sorts = self._read_sort(request.sort) if is_paged else []
 
         wants_all = not (request.fields or self.is_grouped or table.narrowed or request.cursor or request.related)
@@ -99,7 +101,7 @@ class SelectPlan:
     def _read_sort(self, entries: Sequence[str]) -> list[Sort]:
         dialect, table = self.dialect, self.table
         if not self.is_grouped:
-            return plain_sort(dialect, table, entries)
+            return plain_sort(dialect, table, entries, self.sort_joins)
         results = index_by_name((each.column.name, each) for each in (*self.groups, *self.outputs))
 
         def find(name: str) -> Output | None:
@@ -153,7 +155,10 @@ class SelectStatements:
 
     def _statement(self, columns: str, limit: int | None, offset: int, after: Sequence[Any]) -> Statement:
         plan, dialect, binder = self.plan, self.plan.dialect, Binder(self.plan.dialect)
-        tests = [condition_sql(self._filter, plan.table, binder)] if self._filter else []
+        if is_joined := bool(plan.sort_joins.described):
+            source, tests = self._joined_source(binder), []
+        else:
+            source, tests = plan.source, [condition_sql(self._filter, plan.table, binder)] if self._filter else []
         if after:
             pairs = zip(plan.sorts, after, strict=True)
             # A position holds timestamps as they are stored.
@@ -162,9 +167,19 @@ class SelectStatements:
                 tests.append(comparison)
             elif later := rows_after(plan.sorts, position):
                 tests.append(condition_sql(later, plan.table, binder))
-        rest = f"{columns} FROM {plan.source}{' WHERE ' if tests else ''}{' AND '.join(tests)}"
+        rest = f"{columns} FROM {source}{' WHERE ' if tests else ''}{' AND '.join(tests)}"
         sql = dialect.select(rest + plan.group_clause + plan.order_clause, limit, offset)
-        return Statement(plan.check + sql, binder.parameters, 1 if self.gives_one_row else limit, joins(self._filter))
+        is_buffered = joins(self._filter) or is_joined
+        return Statement(plan.check + sql, binder.parameters, 1 if self.gives_one_row else limit, is_buffered)
+
+    def _joined_source(self, binder: Binder) -> str:
+        """Returns the matching rows, joined to the relations that they are sorted by."""
+        plan = self.plan
+        # The table is wrapped, as in a join SQLite finds a hidden key only under an alias.
+        read = (each.column for each in (*plan.outputs, *plan.keys, *(sort.output for sort in plan.sorts)))
+        own = names_of(plan.dialect, [column for column in read if not plan.sort_joins.exposes(column)])
+        rows = f"SELECT {own} FROM {plan.source}{where_clause(self._filter, plan.table, binder)}"
+        return f"({rows}) AS dbc_sorted{plan.sort_joins.sql(binder)}"
 
     def _names_one_key(self) -> bool:
         """Returns whether the filter gives each column of the table's key one value."""

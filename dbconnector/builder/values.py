@@ -52,7 +52,10 @@ def loses_detail(column: Column, value: Any) -> bool:
     kind = column.kind
     try:
         if kind is Kind.TEXT:
-            return bool(column.length and isinstance(value, str) and len(value) > column.length)
+            if not (column.length and isinstance(value, str)):
+                return False
+            # A cast to PostgreSQL's char(n) drops trailing spaces.
+            return len(value) > column.length or (column.type_name in ("bpchar", "character") and value.endswith(" "))
         if kind in (Kind.INTEGER, Kind.DECIMAL, Kind.REAL) and value is not None:
             number = read_number(value)
             if isinstance(value, str) and value != format(number, "f"):
@@ -126,6 +129,8 @@ def _timestamp(column: Column, value: object) -> str:
 def _binary(_column: Column, value: object) -> bytes:
     if isinstance(value, FileText):
         return value.content
+    if isinstance(value, bytes):
+        return value
     try:
         if isinstance(value, str):
             return base64.b64decode("".join(value.split()), validate=True)

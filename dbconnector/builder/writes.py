@@ -10,11 +10,11 @@ from dbconnector.builder.outputs import plain_outputs, select_list
 from dbconnector.builder.records import Records, converted_chunks, distinct_columns
 from dbconnector.builder.statement import Statement
 from dbconnector.errors import ApiError, Problem
-from dbconnector.model.columns import Column
+from dbconnector.model.columns import NUMBER_KINDS, Column
 from dbconnector.model.operations import Delete, Update, Upsert, Write
 from dbconnector.model.predicates import Node, ReadsTarget, columns_in, joined, reads_target
 from dbconnector.model.tables import Table
-from dbconnector.model.values import Value
+from dbconnector.model.values import Added, Value
 
 _MOST_VALUES_ROWS = 1000
 _ROWS_IN_CHUNK = 2500
@@ -103,10 +103,19 @@ class WritePlan:
         """Returns the update's values by column, converted and checked."""
         columns = distinct_columns([self.table.column(name) for name in request.values], "values")
         pairs = zip(columns, request.values.values(), strict=True)
-        values = {column: self.dialect.convert_to_store(column, [value])[0] for column, value in pairs}
+        values = {column: self._new_value(column, value) for column, value in pairs}
         for column, value in values.items():
             self._check_values(column, [value])
         return values
+
+    def _new_value(self, column: Column, value: object) -> Value:
+        # A document may hold any key, and an object that a $ref has brought is data.
+        if type(value) is not dict or value.keys() != {"$add"} or column.is_json:
+            return self.dialect.convert_to_store(column, [value])[0]
+        if column.kind not in NUMBER_KINDS or column.identity or value["$add"] is None:
+            reason = "$add takes a number, and is for a column of numbers that is no identity"
+            raise ApiError(Problem.INVALID_VALUE, name=column.name, reason=reason)
+        return Added(self.dialect.convert(Column(column.name, column.kind), value["$add"]))
 
     def update(self, request: Update) -> Statement:
         dialect, binder = self.dialect, Binder(self.dialect)

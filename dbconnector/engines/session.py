@@ -253,8 +253,12 @@ class Session(ABC):
         return False
 
     @abstractmethod
+    def lock(self, name: str) -> None:
+        """Takes a named lock, which holds among all of the service's workers, for the rest of the transaction."""
+
     def lock_for_upsert(self, table: Table) -> None:
-        """Takes a lock for the rest of the transaction, so that two upserts of one new key do not both insert it."""
+        """Locks the table's upserts, so that two of one new key do not both insert it."""
+        self.lock(".".join(table.name))
 
     def explicit_identity(self, table: Table, *, may_overrule: bool) -> AbstractContextManager[None]:
         """Returns a context in which inserts store the identity values that they supply.

@@ -1,6 +1,5 @@
 """Keyset cursors: a page's last position, encrypted so that it can be neither read nor forged."""
 
-import base64
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from cryptography.fernet import InvalidToken, MultiFernet
 from dbconnector.builder.selects import SelectPlan
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.operations import Select
+from dbconnector.store.encryption import decrypted
 from dbconnector.wire.reading import read_json
 from dbconnector.wire.writing import to_json
 
@@ -28,7 +28,8 @@ class Cursors:
     def __init__(self, cipher: MultiFernet, connection_id: int, plan: SelectPlan, operation: Select) -> None:
         self._cipher = cipher
         grouping = [operation.distinct and operation.fields, operation.group_by, operation.aggregate]
-        asked = to_json([connection_id, plan.table.name, plan.order, operation.filter.written, grouping])
+        order = [*plan.order, *plan.sort_joins.described]
+        asked = to_json([connection_id, plan.table.name, order, operation.filter.written, grouping])
         self._fingerprint = hashlib.sha256(asked).hexdigest()[:24]
 
     def write(self, position: Position) -> str:
@@ -36,11 +37,8 @@ class Cursors:
 
     def read(self, cursor: str) -> Position:
         try:
-            # A base64 reader skips stray characters, which would let many texts pass for one cursor.
-            if base64.urlsafe_b64encode(base64.urlsafe_b64decode(cursor)).decode() != cursor:
-                raise InvalidToken
-            fingerprint, after, offset = read_json(self._cipher.decrypt(cursor).decode())
-        except (InvalidToken, ValueError):
+            fingerprint, after, offset = read_json(decrypted(self._cipher, cursor).decode())
+        except InvalidToken:
             raise ApiError(Problem.INVALID_CURSOR, reason="it is not one that this service gave") from None
         if fingerprint != self._fingerprint:
             raise ApiError(Problem.INVALID_CURSOR, reason="it belongs to another table, sort or filter")

@@ -12,7 +12,7 @@ from dbconnector.model.results import Body, Result
 from dbconnector.store.idempotency import IdempotencyKeys, StoredReply
 from dbconnector.wire.writing import to_json
 
-# Separates the parts of a stored error. No text in UTF-8 holds this byte.
+# Separates the parts of a stored error, and encloses a stored body's tag. No text in UTF-8 holds this byte.
 _BETWEEN_PARTS = b"\xff"
 _KEY = re.compile(r"[\x20-\x7e]{1,255}")
 
@@ -38,7 +38,8 @@ def once(
     if (result.body.size or 0) > request.settings.max_body_bytes:
         keys.keep(key_hash, _kept_error(ApiError(Problem.KEY_REPLY_GONE)))
     else:
-        keys.keep(key_hash, StoredReply("", b"".join(result.body.chunks)))
+        tag = [_BETWEEN_PARTS, result.body.digest.encode(), _BETWEEN_PARTS] if result.body.digest else []
+        keys.keep(key_hash, StoredReply("", b"".join([*tag, *result.body.chunks])))
     return result
 
 
@@ -87,4 +88,5 @@ def _replayed(kept: StoredReply) -> Body:
         error = ApiError.restored(Problem[kept.code.upper()], message.decode())
         error.headers, error.details = json.loads(headers), json.loads(details)
         raise error
-    return Body([kept.body], len(kept.body), is_replayed=True)
+    _, tag, body = kept.body.split(_BETWEEN_PARTS, 2) if kept.body.startswith(_BETWEEN_PARTS) else (b"", b"", kept.body)
+    return Body([body], len(body), is_replayed=True, digest=tag.decode() or None)

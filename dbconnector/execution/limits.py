@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dbconnector.model.filters import Filter, Group, Like
+from dbconnector.model.filters import NO_FILTER, Filter, Group, Like
 from dbconnector.model.operations import Operation, Relation
 from dbconnector.settings import Limits
 
@@ -14,8 +14,8 @@ _NAME_PAIRS = ("aggregate", "output", "columns", "on", "through_on")
 def check_limits(limits: Limits, operation: Operation) -> None:
     """Checks each of the operation's fields that has a limit. Fields of one name have the same one in every kind."""
     keys = vars(operation)
-    if "filter" in keys:
-        check_relations(limits, keys["filter"], keys.get("related", ()))
+    if "filter" in keys or "related" in keys:
+        check_relations(limits, keys.get("filter", NO_FILTER), keys.get("related", ()))
     _check_names(limits, keys | vars(keys["options"]) if "options" in keys else keys)
     if "args" in keys or "arguments" in keys:
         for name, value in keys["args" if "args" in keys else "arguments"].items():

@@ -15,6 +15,7 @@ from dbconnector.execution import (
     writing,
 )
 from dbconnector.execution.catalog import Catalog
+from dbconnector.execution.one_row import OneRow
 from dbconnector.execution.presenting import with_presentation
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_target_table, resolve_write
@@ -63,6 +64,8 @@ def _perform(request: Request, operation: Operation, transaction: Transaction, c
                 Writer(transaction, resolve_write(catalog, scope, table, operation), operation, request.presented),
                 operation,
             )
+        case kinds.RowOperation():
+            return OneRow(request, operation, _perform, transaction, catalog).run()
         case kinds.Exec():
             return procedures.execute(request, operation, transaction, catalog)
         case kinds.Query():

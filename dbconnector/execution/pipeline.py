@@ -35,6 +35,8 @@ _CONFIG_PROBLEMS = (
     Problem.DIALECT_MISMATCH,
     Problem.OUTSIDE_GRANT,
 )
+# How long a reply that is fetched in parts is kept.
+_KEPT_SECONDS = 30
 
 
 class Pipeline:
@@ -101,6 +103,8 @@ class Pipeline:
             raise hide(error) from None
         if isinstance(prepared, Result):
             return prepared
+        if request.kept_under and not (prepared.writes or prepared.cache_seconds):
+            prepared = replace(prepared, cache_seconds=_KEPT_SECONDS)
 
         def answer() -> Result:
             try:

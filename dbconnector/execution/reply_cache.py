@@ -1,4 +1,7 @@
-"""Caches the replies of saved statements in a worker. Callers who miss at the same time share one query."""
+"""Caches replies in a worker: those of saved statements, and those that are fetched in parts.
+
+Callers who miss at the same time share one query.
+"""
 
 import hashlib
 import threading
@@ -40,12 +43,14 @@ class ReplyCache:
 
     def through(self, request: Request, operation: Prepared, run: Callable[[], Result]) -> Result:
         """Returns the cached or pending reply for the same statement and arguments, or else the result of `run`."""
-        statement, seconds = request.statement, operation.cache_seconds
-        if not (statement and seconds):
+        statement, scope, seconds = request.statement, request.scope, operation.cache_seconds
+        if not (seconds and (statement or request.kept_under)):
             return run()
         named = [
-            statement.connection_id,
-            statement.revision,
+            request.connection.id,
+            statement.revision
+            if statement
+            else [request.kept_under, request.pool.config.text, scope and scope.fingerprint],
             request.format.name,
             request.format.options,
             operation.sent,

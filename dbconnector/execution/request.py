@@ -28,6 +28,8 @@ class Request:
     idempotency_key: str | None = None
     # The request's body. A second request with the same Idempotency-Key must have sent the same.
     sent: Mapping[str, Any] = field(default_factory=dict)
+    # Set for a read whose reply is fetched in parts. It is kept under this name, so that the parts fit together.
+    kept_under: str | None = None
     stats: RequestStats
     # None if values keep the forms that the engine gives.
     presentation: Presentation | None = None

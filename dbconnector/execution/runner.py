@@ -78,7 +78,7 @@ def _perform(request: Request, operation: Prepared, transaction: Transaction, ca
     request.stats.rows = None
     with full_disk_as_error():
         result = operation.perform(transaction, catalog)
-        if operation.writes or operation.cache_seconds or not request.format.streams:
+        if (operation.writes or operation.cache_seconds or not request.format.streams) and not result.body:
             # Encoded now, as a write whose reply cannot be made must not commit, and as the cache keeps bytes.
             # A format that sends nothing before its end can also still be tried again, after a deadlock.
             chunks = Spool(request.format.encode(result))

@@ -34,12 +34,15 @@ def delete(writer: Writer, operation: Delete) -> Result:
 
 
 def _affected(writer: Writer, operation: Update | Delete, statement: Statement) -> int:
-    """Runs an update or a delete and returns its row count. Raises if that is above `max_affected`."""
+    """Runs an update or a delete and returns its row count. Raises if that is outside the caller's limits."""
 
     def checked(count: int) -> int:
         if operation.max_affected is not None and count > operation.max_affected:
             shown = "Too many" if writer.table.is_write_only else count
             raise ApiError(Problem.TOO_MANY_AFFECTED, count=shown, limit=operation.max_affected)
+        if count < operation.min_affected:
+            shown = "Too few" if writer.table.is_write_only else count
+            raise ApiError(Problem.TOO_FEW_AFFECTED, count=shown, limit=operation.min_affected)
         return count
 
     if operation.max_affected == 0 and writer.table.is_write_only:
@@ -47,6 +50,6 @@ def _affected(writer: Writer, operation: Update | Delete, statement: Statement) 
         # The words stand where the count would, so the message reads "… whether rows match".
         raise ApiError(Problem.TOO_MANY_AFFECTED, count="Without 'select', a grant does not tell whether", limit=0)
 
-    if operation.max_affected is not None and not writer.can_undo:
+    if (operation.min_affected or operation.max_affected is not None) and not writer.can_undo:
         checked(writer.count(writer.plan.count(writer.plan.matching(operation))))
     return checked(writer.run(statement).count)

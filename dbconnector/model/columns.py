@@ -30,6 +30,9 @@ class Kind(Enum):
     __hash__ = object.__hash__
 
 
+NUMBER_KINDS = (Kind.INTEGER, Kind.DECIMAL, Kind.FLOAT, Kind.REAL)
+
+
 @dataclass(frozen=True)
 class Column:
     name: str

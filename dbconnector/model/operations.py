@@ -9,6 +9,7 @@ from typing import IO, Any, ClassVar, Protocol
 from dbconnector.model.files import Bounds, FileOptions
 from dbconnector.model.filters import NO_FILTER, Filter, Join
 from dbconnector.model.roles import Role
+from dbconnector.model.tags import IfMatch
 
 # The rows of a page that has a sort and no limit.
 DEFAULT_LIMIT = 100
@@ -130,6 +131,7 @@ class Update(Write):
     verb, lowest_role = "update", Role.ALTER
     filter: Filter
     values: Mapping[str, Any]
+    min_affected: int = 0
     max_affected: int | None = None
 
 
@@ -137,7 +139,62 @@ class Update(Write):
 class Delete(Write):
     verb, lowest_role = "delete", Role.FULL
     filter: Filter
+    min_affected: int = 0
     max_affected: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowOperation(TableOperation):
+    """An operation on the one row that has a key."""
+
+    # One value, or a value for each of the key's columns.
+    key: str | Mapping[str, str]
+    if_match: IfMatch = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadRow(RowOperation):
+    verb, lowest_role, verbs, writes = "select", Role.READ, ("select",), False
+    fields: Sequence[str] = ()
+    related: Sequence[Relation] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadBytes(RowOperation):
+    verb, lowest_role, verbs, writes = "select", Role.READ, ("select",), False
+    column: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateRow(RowOperation):
+    verb, lowest_role, verbs, writes = "update", Update.lowest_role, ("update", "select"), True
+    values: Mapping[str, Any]
+    # What to give back of the changed row.
+    fields: Sequence[str] = ()
+    related: Sequence[Relation] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SilentRowWrite(RowOperation):
+    """A write that gives nothing back. Comparing a tag tells of the row's values, and so needs `select`."""
+
+    writes = True
+
+    @property
+    def verbs(self) -> tuple[str, ...]:
+        return (self.verb,) if self.if_match is None else (self.verb, "select")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteBytes(_SilentRowWrite):
+    verb, lowest_role = "update", Update.lowest_role
+    column: str
+    content: bytes = field(default=b"", repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeleteRow(_SilentRowWrite):
+    verb, lowest_role = "delete", Delete.lowest_role
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -90,7 +90,7 @@ class Body:
     # None while it streams.
     size: int | None
     is_replayed: bool = False
-    # A hash of the bytes, set by `with_digest`.
+    # A hash of the bytes, set by `with_digest`, or of the row that they come from.
     digest: str | None = None
     # The age in seconds of a body that has been through the cache.
     age: int | None = None

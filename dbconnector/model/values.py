@@ -12,6 +12,13 @@ class Stored:
     value: "Value"
 
 
+@dataclass(frozen=True, slots=True)
+class Added:
+    """An update's new value for a number: what the row holds, and this much more."""
+
+    amount: "Value"
+
+
 class Shape(str):
     """A shape that a caller gave as GeoJSON, in well-known text with its SRID in front. Longitude comes first."""
 
@@ -20,7 +27,7 @@ class Shape(str):
     as_sent: "Shape | None" = None
 
 
-Value = None | bool | int | float | Decimal | str | bytes | Stored
+Value = None | bool | int | float | Decimal | str | bytes | Stored | Added
 
 
 def split_srid(text: str) -> tuple[int | None, str]:

@@ -35,6 +35,8 @@ class Event:
     key: str | None = None
     # The subject of the identity provider's token.
     subject: str | None = None
+    # Whether a signed link stands in for the credential. The three above then name its maker.
+    is_link: bool = False
     tool: str | None = None
     operation: str | None = None
     stats: RequestStats = field(default_factory=RequestStats)

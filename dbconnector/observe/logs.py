@@ -12,7 +12,7 @@ import orjson
 from dbconnector.observe.event import Event
 
 _QUIET_LIBRARIES = ("alembic", "sqlalchemy", "flask-limiter")
-_SHOWN_AS_TEXT = ("user", "key", "subject", "tool", "connection", "table", "statement", "rows", "reason")
+_SHOWN_AS_TEXT = ("user", "key", "subject", "link", "tool", "connection", "table", "statement", "rows", "reason")
 
 
 class LineFormatter(logging.Formatter):
@@ -58,7 +58,7 @@ def log_request(event: Event, log_format: str) -> None:
         "reason": event.reason and event.reason[:1000],
     }
     optional = {"key": event.key, "subject": event.subject, "tool": event.tool, "statement": event.stats.statement}
-    fields |= {name: value for name, value in optional.items() if value}
+    fields |= {name: value for name, value in (optional | {"link": event.is_link}).items() if value}
     try:
         sys.stdout.write(_line(log_format, fields) + "\n")
         sys.stdout.flush()

@@ -17,7 +17,7 @@ _read_key_name = partial(read_label, longest=100)
 _MILLISECONDS_IN = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 
 
-def _read_expiry(written: str) -> int:
+def read_expiry(written: str) -> int:
     """Returns the expiry in milliseconds since the epoch, from a time or from a span such as 90d."""
     now, span = now_in_milliseconds(), re.fullmatch(r"([0-9]{1,6}) ?([smhd])", written.strip().lower())
     try:
@@ -37,7 +37,7 @@ def _read_connections(value: object) -> list[str]:
 
 class NewKeySchema(Payload):
     name = text("What the key is for. Logs show it", _read_key_name, missing=Problem.MISSING_NAME)
-    expires = text("A time, or a span such as 90d or 12h. By default it never expires", _read_expiry, may_be_blank=True)
+    expires = text("A time, or a span such as 90d or 12h. By default it never expires", read_expiry, may_be_blank=True)
     role = role_field("Narrows the user's role", may_be_blank=True)
     connections = names("Narrows the key to these connTokens or names", _read_connections, may_be_blank=True)
 

@@ -37,9 +37,14 @@ def add_connection(change: Change, values: Mapping[str, Any]) -> Connection:
     return connection
 
 
+def stored_connection(change: Change, connection_id: int) -> Connection:
+    row = change.sql.execute(connections.select().where(connections.c.id == connection_id)).one()
+    return connection_of(row, change.cipher)
+
+
 def change_connection(change: Change, connection_id: int, values: Mapping[str, Any]) -> Connection:
     this_one = connections.c.id == connection_id
-    before = connection_of(change.sql.execute(connections.select().where(this_one)).one(), change.cipher)
+    before = stored_connection(change, connection_id)
     after = replace(before, **values)
     if "config" in values:
         after = replace(after, config=values["config"].keeping_password_of(before.config))

@@ -19,6 +19,11 @@ def statement_of(row: sa.Row[Any]) -> SavedStatement:
     return SavedStatement(row.connection_id, row.name, Definition(read_json(row.definition)), row.revision)
 
 
+def stored_statement(change: Change, connection: Connection, name: str) -> SavedStatement | None:
+    row = change.sql.execute(statements.select().where(_is_statement(connection, name))).first()
+    return None if row is None else statement_of(row)
+
+
 def save_statement(change: Change, connection: Connection, name: str, definition: Definition) -> bool:
     """Creates or replaces a saved statement. Returns True if it is new."""
     this_one = _is_statement(connection, name)
@@ -35,12 +40,10 @@ def save_statement(change: Change, connection: Connection, name: str, definition
 
 
 def remove_statement(change: Change, connection: Connection, name: str) -> None:
-    this_one = _is_statement(connection, name)
-    before = change.sql.execute(statements.select().where(this_one)).first()
-    if before is None:
+    if (before := stored_statement(change, connection, name)) is None:
         raise ApiError(Problem.NOT_FOUND)
-    change.sql.execute(statements.delete().where(this_one))
-    _record(change, "statement.delete", connection, before.name, read_json(before.definition), {})
+    change.sql.execute(statements.delete().where(_is_statement(connection, name)))
+    _record(change, "statement.delete", connection, before.name, before.definition.document, {})
 
 
 def _is_statement(connection: Connection, name: str) -> sa.ColumnElement[bool]:

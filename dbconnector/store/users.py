@@ -31,8 +31,12 @@ def add_user(change: Change, values: Mapping[str, Any]) -> User:
     return user
 
 
+def stored_user(change: Change, user_id: int) -> User:
+    return user_of(change.sql.execute(users.select().where(users.c.id == user_id)).one())
+
+
 def change_user(change: Change, user_id: int, values: Mapping[str, Any]) -> User:
-    before = user_of(change.sql.execute(users.select().where(users.c.id == user_id)).one())
+    before = stored_user(change, user_id)
     after = replace(before, **values)
     # The generation never decreases, or an import could make revoked tokens valid again.
     generation = max(after.token_generation, before.token_generation + (after.enabled and not before.enabled))

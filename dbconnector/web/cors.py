@@ -8,8 +8,8 @@ from flask_cors import CORS
 from dbconnector.settings import Settings
 
 _EXPOSED_HEADERS = (
-    "Age Content-Disposition ETag Idempotent-Replayed Retry-After WWW-Authenticate X-Database-Error X-Error-Code "
-    "X-May-Have-Written X-Request-Id"
+    "Accept-Ranges Age Content-Disposition Content-Range ETag Idempotent-Replayed Retry-After WWW-Authenticate "
+    "X-Database-Error X-Error-Code X-May-Have-Written X-Request-Id"
 ).split()
 _PREFLIGHT_SECONDS = 600
 

@@ -46,12 +46,13 @@ def error_reply(error: ApiError) -> Response:
     reply.headers.update(error.headers)
     if event.stats.may_have_written:
         reply.headers.update(MAY_HAVE_WRITTEN)
-    if problem.status in _RETRYABLE_STATUSES:
+    if problem.status in _RETRYABLE_STATUSES and problem is not Problem.TOO_FEW_AFFECTED:
         reply.headers["Retry-After"] = str(error.retry_after)
     if status == 401:
         reply.headers["WWW-Authenticate"] = "Bearer"
         # Some programs send a key only after a Basic challenge. A page's script gets none, or the browser would prompt.
-        if _view_mark("is_cacheable") and request.headers.get("Sec-Fetch-Mode", "navigate") == "navigate":
+        is_opened = request.headers.get("Sec-Fetch-Mode", "navigate") == "navigate"
+        if _view_mark("is_cacheable") and is_opened and not event.is_link:
             reply.headers["WWW-Authenticate"] = 'Bearer, Basic realm="Any username and an API key"'
     return reply
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from flask import Request
 
 from dbconnector.access.caller import Caller
+from dbconnector.access.links import Link
 from dbconnector.observe.event import Event
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Exchange:
     cleanups: list[Callable[[], Any]]
     # Whether the response has taken over running the cleanups.
     is_answered: bool = False
+    # The signed link that the request came with, once it has been verified.
+    link: Link | None = None
     # Set once the credential has been checked.
     caller: Caller = field(init=False)
     # Puts `SERVING` back as it was.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from flask import Flask, has_request_context, request
+from flask import Flask, request
 from flask_limiter import Limiter
 from limits import RateLimitItem, parse
 
@@ -33,10 +33,19 @@ class _Limiter(Limiter):
 
     def _add_hooks(self) -> None:
         # A limit that a view enters with `with` checks itself, and by then Flask takes no more hooks.
-        if (app := self._app_to_hook) and not has_request_context():
+        if (app := self._app_to_hook) and _takes_setup(app):
             self._app_to_hook = None
             app.extensions["limiter"].remove(self)
             self.init_app(app)
+
+
+def _takes_setup(app: Flask) -> bool:
+    """Returns whether the app has yet to serve a request. Flask tells that only by refusing a setup method."""
+    try:
+        app.shell_context_processor(dict)
+    except AssertionError:
+        return False
+    return True
 
 
 class Floods:

@@ -10,6 +10,7 @@ from flask import Response, g, request
 from flask_jwt_extended import JWTManager
 
 from dbconnector.access.caller import NOBODY, Caller
+from dbconnector.access.links import Link
 from dbconnector.access.people import acting_user
 from dbconnector.access.rules import admit, key_holder, token_holder
 from dbconnector.errors import ApiError, Problem
@@ -60,18 +61,21 @@ def authenticate(role: Role) -> Caller:
 
 def caller_or_nobody() -> Caller:
     """Returns the caller, or an anonymous one if no credential was sent. A credential that is sent must be valid."""
-    if current().request.environ.get("HTTP_AUTHORIZATION"):
+    exchange = current()
+    if exchange.link or exchange.request.environ.get("HTTP_AUTHORIZATION"):
         return authenticate(Role.READ)
-    services().floods.count_anonymous(current().event.address)
-    g.caller = current().caller = caller = Caller(NOBODY, current().event.address)
+    exchange.services.floods.count_anonymous(exchange.event.address)
+    g.caller = exchange.caller = caller = Caller(NOBODY, exchange.event.address)
     return caller
 
 
 def _read_credential(exchange: Exchange) -> tuple[int | str, Callable[[Snapshot], Caller]]:
-    """Verifies an API key, an authToken or an identity provider's token.
+    """Verifies an API key, an authToken or an identity provider's token, unless a link stands in for one.
 
     Returns the key for the rate limit, and a function that finds the caller in a snapshot of the store.
     """
+    if exchange.link:
+        return _maker_of(exchange, exchange.link)
     shared, event = exchange.services, exchange.event
     address, provider, authorization = event.address, shared.provider, _authorization(exchange)
     if secret := _api_key(*authorization):
@@ -89,6 +93,20 @@ def _read_credential(exchange: Exchange) -> tuple[int | str, Callable[[Snapshot]
     act_as = decode_text(request.headers.get("X-Act-As", "").encode("latin-1", "replace")).strip()
     event.subject = person.subject
     return person.key, lambda now: Caller(acting_user(now, person, act_as), address, person=person)
+
+
+def _maker_of(exchange: Exchange, link: Link) -> tuple[int | str, Callable[[Snapshot], Caller]]:
+    event, person = exchange.event, link.person
+    event.subject = person.subject if person else None
+
+    def identify(snapshot: Snapshot) -> Caller:
+        caller = link.maker(snapshot, event.address)
+        if caller.key:
+            event.key = caller.key.name
+            exchange.services.pipeline.usage.note_key(caller.key.id)
+        return caller
+
+    return person.key if person else link.user_id, identify
 
 
 def _authorization(exchange: Exchange) -> tuple[str, str]:

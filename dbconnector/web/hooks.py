@@ -16,7 +16,8 @@ from dbconnector.access.addresses import caller_address
 from dbconnector.errors import ApiError
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import describe_crash
-from dbconnector.web import compression
+from dbconnector.web import compression, links
+from dbconnector.web.conditions import refuse_if_match
 from dbconnector.web.exchange import SERVING, Exchange, current
 from dbconnector.web.requests import BoundedRequest
 
@@ -56,6 +57,10 @@ def _begin(app: Flask) -> None:
     ]
     exchange = Exchange(own, shared, event, event.started + shared.settings.request_seconds, cleanups)
     exchange.token = SERVING.set(exchange)
+    if "QUERY_STRING" in environ and links.PARAMETER in environ["QUERY_STRING"]:
+        links.open_link(exchange, app.view_functions.get(own.endpoint or ""))
+    if "HTTP_IF_MATCH" in environ:
+        refuse_if_match(app.view_functions.get(own.endpoint or ""))
 
 
 def _finish(response: Response) -> Response:
@@ -70,6 +75,8 @@ def _finish(response: Response) -> Response:
         headers.add("Cache-Control", "no-store")
     headers.add("X-Request-Id", event.request_id)
     headers.add("X-Content-Type-Options", "nosniff")
+    if event.is_link:
+        headers.add("Referrer-Policy", "no-referrer")
     if event.trace_id:
         headers.add("X-Amzn-Trace-Id", event.trace_id)
     if response.is_streamed and event.method != "HEAD" and event.status != 304:
@@ -134,7 +141,9 @@ def _without_trailing_slashes(app: WSGIApplication, routes: Map) -> WSGIApplicat
 
     def stripped(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         path = environ.get("PATH_INFO") or "/"
-        if path.endswith("/") and not route_has_slash(path, environ["REQUEST_METHOD"]):
+        is_stray = path.endswith("/") and not route_has_slash(path, environ["REQUEST_METHOD"])
+        # A link holds only as it was given.
+        if is_stray and links.PARAMETER not in environ.get("QUERY_STRING", ""):
             environ["PATH_INFO"] = path.rstrip("/") or "/"
         return app(environ, start_response)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from flask import Response
-from marshmallow import Schema, fields
+from marshmallow import INCLUDE, Schema, fields
 
 from dbconnector.wire.writing import to_json
 
@@ -48,6 +48,11 @@ def shape(title: str, /, **members: fields.Field[Any]) -> type[Schema]:
     for member in members.values():
         member.required = "optional" not in member.metadata
     return Schema.from_dict(members, name=title)
+
+
+def any_keys(title: str) -> Schema:
+    """Returns a schema that documents a body whose keys are the caller's own."""
+    return Schema.from_dict({}, name=title)(unknown=INCLUDE)
 
 
 def optional(kind: type[fields.Field[Any]], **options: Any) -> fields.Field[Any]:

@@ -38,6 +38,7 @@ _PATH_PARAMETERS = {
     "token": ("A connToken", {"type": "string"}),
     "user": ("An ID or a username", {"type": "string"}),
     "name": ("A name", {"type": "string"}),
+    "column": ("A binary column", {"type": "string"}),
     "connection": ("A connection's name or connToken", {"type": "string"}),
     "id": ("An ID", {"type": "string"}),
     "format": ("The reply's format", {"type": "string", "enum": [each.name.lower() for each in FORMATS]}),
@@ -46,8 +47,9 @@ _FAILURES = {
     400: "The request, or the database, says no",
     401: "The token is missing, expired or bad, or the user is disabled",
     403: "The role, address or grant does not allow it. The cause is in the log",
-    404: "No such route",
-    409: "A request with this Idempotency-Key is running, or its outcome is unknown",
+    404: "No such route or row",
+    409: "Fewer rows match than minAffected, or a request with this Idempotency-Key is running or has no known outcome",
+    412: "It is not as If-Match expects",
     413: "The body is too large",
     422: "This Idempotency-Key was used with another body",
     429: "Flooding. On the old service's routes, only where the setting asks for this status",
@@ -127,6 +129,8 @@ def _operation(endpoint: str, view: object, path_names: list[str]) -> dict[str, 
         parameters.append({"in": "query", "schema": marks["query_schema"]})
     if marks.get("is_idempotent"):
         parameters.append(dict(IDEMPOTENCY_KEY))
+    if marks.get("is_conditional"):
+        parameters.append({"in": "header", "name": "If-Match", "description": "The ETag that was read", **_TEXT})
     operation: dict[str, Any] = {
         "operationId": name,
         "tags": [blueprint.removesuffix("_connections")],
@@ -141,6 +145,8 @@ def _operation(endpoint: str, view: object, path_names: list[str]) -> dict[str, 
         operation["requestBody"] = {"required": not marks["body_is_optional"], "content": {_JSON: content}}
     if marks.get("takes_file"):
         operation["requestBody"] = {"required": True, "content": _FILE}
+    if marks.get("takes_bytes"):
+        operation["requestBody"] = {"required": True, "content": {"application/octet-stream": {"schema": _BYTES}}}
     return operation
 
 
@@ -149,15 +155,16 @@ def _responses(marks: Mapping[str, Any]) -> dict[int, Any]:
     status, shape = marks["status"], marks["shape"]
     if marks.get("never_fails"):
         return {status: {"description": "Serving", "content": {_JSON: {"schema": shape}}}}
-    responses = failures(is_idempotent=marks.get("is_idempotent", False))
+    responses = failures(is_idempotent=marks.get("is_idempotent", False), is_conditional="is_conditional" in marks)
     if marks.get("is_cacheable"):
         responses[304] = {"description": "It is still as If-None-Match says"}
     if "also_status" in marks:
         responses[marks["also_status"]] = {"description": "Done"}
     other_types = dict.fromkeys(marks["other_types"], _TEXT)
     if "flood_status" in marks:
-        content = {_JSON: {"schema": shape}} | other_types
-        responses[status] = {"description": "Done"} | ({"content": content} if shape else {})
+        files = {each: {"schema": _BYTES} for each in other_types}
+        content = {_JSON: {"schema": shape}} | other_types if shape else files
+        responses[status] = {"description": "Done"} | ({"content": content} if content else {})
     elif status == 200:
         content = {_JSON: {"schema": {"anyOf": [shape, _ERROR]} if shape else _ERROR}} | other_types
         responses[200] = {"description": "The reply, or the error `No Data` when flooding", "content": content}
@@ -167,7 +174,7 @@ def _responses(marks: Mapping[str, Any]) -> dict[int, Any]:
     return dict(sorted(responses.items()))
 
 
-def failures(*, is_idempotent: bool) -> dict[int, Any]:
+def failures(*, is_idempotent: bool, is_conditional: bool = False) -> dict[int, Any]:
     header = {"X-Error-Code": {"description": "A stable code for the error", **_TEXT}}
     return {
         code: {
@@ -176,5 +183,5 @@ def failures(*, is_idempotent: bool) -> dict[int, Any]:
             "content": {_JSON: {"schema": _ERROR if code != 403 else {"type": "object"}}},
         }
         for code, text in _FAILURES.items()
-        if is_idempotent or code not in (409, 422)
+        if (is_idempotent or code not in (409, 422)) and (is_conditional or code != 412)
     }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from flask import Flask, current_app
 
 from dbconnector.access.directory import POLL_INTERVAL, Directory
+from dbconnector.access.links import LinkSigner
 from dbconnector.access.logins import Logins
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.registry import check_chosen_drivers
@@ -43,6 +44,7 @@ class Services:
         self.directory = Directory(self.store, settings.store_grace)
         self.pipeline = Pipeline(settings, self.store, self.directory)
         self.tokens = Tokens(app, settings)
+        self.links = LinkSigner(settings)
         self.provider = _provider_for(settings)
         self.floods = Floods(app, settings)
         self.logins = Logins(settings, self.directory, self.floods.limiter.limiter)

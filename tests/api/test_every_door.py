@@ -63,6 +63,14 @@ def path(method, rest, sent=None, **options):
     return lambda caller, token, headers: caller.request(method, rest.format(token), sent, headers, **options)
 
 
+def link(rest):
+    def send(caller, token, headers):
+        made = caller.post("/v1/links", {"path": rest.format(token)})
+        return caller.stranger().get(made.json()["url"], headers=headers) if made.ok else made
+
+    return send
+
+
 def tool(name, **arguments):
     return lambda caller, _token, headers: assistant.send(caller, "tools/call", headers, name=name, arguments=arguments)
 
@@ -74,9 +82,20 @@ for verb, keys in KEYS.items():
     WAYS[f"{verb} in a batch"] = Way(body("batch", operations=[{"op": verb, **keys}]), *terms)
     WAYS[f"{verb} by tool"] = Way(tool(verb, **keys), *terms)
 ROWS, ANY_GRANT = "/v1/connections/{}/tables/people/rows", ("covering", "elsewhere")
+ROW = ROWS.removesuffix("s")
 WAYS |= {
     "select by GET": Way(path("GET", ROWS), READ),
     "select as a file": Way(path("GET", f"{ROWS}.csv"), READ),
+    "read a row": Way(path("GET", f"{ROW}?key=1"), READ),
+    "change a row": Way(path("PATCH", f"{ROW}?key=1", {"Name": "New"}), ALTER, True),
+    "delete a row": Way(path("DELETE", f"{ROW}?key=1"), FULL, True),
+    "read bytes": Way(path("GET", f"{ROW}/Photo?key=1"), READ),
+    "write bytes": Way(path("PUT", f"{ROW}/Photo?key=1", data=b"new"), ALTER, True),
+    "rows by link": Way(link(ROWS), READ),
+    "a file by link": Way(link(f"{ROWS}.csv"), READ),
+    "a row by link": Way(link(f"{ROW}?key=1"), READ),
+    "bytes by link": Way(link(f"{ROW}/Photo?key=1"), READ),
+    "a statement by link": Way(link("/v1/run/{}/reads"), READ),
     "load": Way(path("POST", ROWS, data=b"Name\nNew\n"), ALTER, True),
     "load with replace": Way(path("POST", f"{ROWS}?mode=replace", data=b"Name\nNew\n"), FULL, True),
     "describe": Way(path("GET", "/v1/connections/{}/tables/people"), READ),
@@ -97,7 +116,7 @@ class Town:
 
     def __init__(self, owner, provider):
         self.owner, self.token = owner, owner.add_people()
-        self.query("CREATE TABLE other (ID INTEGER PRIMARY KEY)")
+        self.query("CREATE TABLE other (ID INTEGER PRIMARY KEY); ALTER TABLE people ADD Photo BLOB")
         owner.save(self.token, "SELECT * FROM people", "reads")
         owner.save(self.token, KEYS["query"]["statement"], "writes", writes=True)
         users = {role: owner.add_user(role, self.token) for role in (READ, ALTER, FULL)}
@@ -130,7 +149,7 @@ class Town:
         return ok(self.owner.post("/v1/query/sqlite", {"token": self.token, "statement": statement}))
 
     def reset(self):
-        self.query("DELETE FROM people; INSERT INTO people VALUES (1, 'Ada', 34), (2, 'Bo', 21)")
+        self.query("DELETE FROM people; INSERT INTO people VALUES (1, 'Ada', 34, X'00'), (2, 'Bo', 21, NULL)")
         return self.rows()
 
     def rows(self):
@@ -150,7 +169,11 @@ def has_run(response):
     """SQLite has no procedures, so an exec that gets as far as the database says so."""
     if "does not support stored procedures" in response.text:
         return True
-    return response.status_code == 200 and '"isError":true' not in response.text and '"error":{' not in response.text
+    return (
+        response.status_code in (200, 204)
+        and '"isError":true' not in response.text
+        and '"error":{' not in response.text
+    )
 
 
 @pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)

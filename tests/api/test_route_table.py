@@ -40,6 +40,7 @@ ROUTES = {
     ("POST", "/v1/users/<user>/keys"): (ADMIN, False),
     ("DELETE", "/v1/users/<user>/keys/<id>"): (ADMIN, False),
     ("GET", "/v1/openapi.json"): (READ, False),
+    ("POST", "/v1/links"): (READ, True),
     # <name> is a private statement that only reads.
     ("GET", "/v1/run/<connection>/<name>"): (READ, True),
     ("POST", "/v1/run/<connection>/<name>"): (READ, True),
@@ -71,6 +72,11 @@ ROUTES = {
         ("GET", "/<token>/tables/<name>/rows"): (READ, True),
         ("GET", "/<token>/tables/<name>/rows.<format>"): (READ, True),
         ("POST", "/<token>/tables/<name>/rows"): (ALTER, True),
+        ("GET", "/<token>/tables/<name>/row"): (READ, True),
+        ("PATCH", "/<token>/tables/<name>/row"): (ALTER, True),
+        ("DELETE", "/<token>/tables/<name>/row"): (FULL, True),
+        ("GET", "/<token>/tables/<name>/row/<column>"): (READ, True),
+        ("PUT", "/<token>/tables/<name>/row/<column>"): (ALTER, True),
         ("GET", "/<token>/procedures"): (READ, True),
         ("GET", "/<token>/statements"): (READ, True),
         ("GET", "/<token>/statements/<name>"): (READ, True),
@@ -98,6 +104,7 @@ STATUSES = {
     ("POST", "/v1/users/<user>/keys"): 201,
     ("POST", "/v1/connections"): 201,
     ("POST", "/v1/connections/<token>/user/<user>"): 201,
+    ("PATCH", "/v1/connections/<token>/tables/<name>/row"): 200,
     # Only a browser is sent on to the console.
     ("GET", "/"): 404,
     # No connection is named "people".
@@ -132,6 +139,8 @@ def body_for(route, token, caller):
         ("PATCH", "/v1/connections/<token>"): {"description": "Changed"},
         ("POST", "/v1/connections/<token>/try"): {"statement": "SELECT 1"},
         ("POST", "/v1/connections/<token>/tables/<name>/rows"): [{"Name": "Loaded"}],
+        ("PATCH", "/v1/connections/<token>/tables/<name>/row"): {"Age": 1},
+        ("POST", "/v1/links"): {"path": f"/v1/connections/{token}/tables/people/rows"},
         ("PUT", "/v1/connections/<token>/statements/<name>"): {"statement": "SELECT 2"},
     }.get(plural(route))
 
@@ -141,6 +150,10 @@ def send(caller, route, token, other, driver="sqlite", key_id=0):
     named = {"token": token, "connection": token, "user": other, "driver": driver, "name": "people", "format": "csv"}
     for name, value in {**named, "file": "page.js" if "docs" in path else "main.js", "id": key_id}.items():
         path = path.replace(f"<{name}>", str(value))
+    if re.search("/row(/<column>)?$", path):
+        # Each spelling of the route deletes a row of its own.
+        key = 1 if method != "DELETE" else 2 if path.startswith("/v1/connections") else 3
+        path = f"{path.replace('<column>', 'Photo')}?key={key}"
     return caller.request(method, path, body_for(route, token, caller))
 
 
@@ -200,6 +213,7 @@ def test_each_caller_gets_exactly_their_routes(app_for, role, is_granted, creden
     owner, another = app_for(role)
     token = owner.add_people()
     owner.save(token, "SELECT 1", "people")
+    ok(owner.post("/v1/query/sqlite", {"token": token, "statement": "ALTER TABLE people ADD Photo BLOB DEFAULT X'00'"}))
     user, other = owner.add_user(role, another, *[token] * is_granted), owner.add_user(READ).with_key()
     caller = {
         "token": lambda: user,
@@ -211,9 +225,11 @@ def test_each_caller_gets_exactly_their_routes(app_for, role, is_granted, creden
         "nobody": owner.stranger,
     }[credential]()
     # Last, as these disable the connection.
-    for route in sorted(routes_of(owner.app), key=lambda route: (route[0] == "DELETE", route)):
+    for route in sorted(
+        routes_of(owner.app), key=lambda route: (route[0] == "DELETE" and "/row" not in route[1], route)
+    ):
         refusal = refusal_of(route, role, is_granted, credential)
-        if route[0] == "DELETE" and route[1].startswith("/v1/connections/<token>/") and not refusal:
+        if route[0] == "DELETE" and re.match("/v1/connections/<token>/(?!tables)", route[1]) and not refusal:
             # The route's other spelling has deleted it.
             assert send(owner, ("PUT" if "statements" in route[1] else "POST", route[1]), token, other.id).ok
         reply = send(caller, route, token, other.id, key_id=other.key_id)

@@ -199,6 +199,18 @@ def test_an_edited_statement_keeps_its_parameters_rules(open_console, demo):
     assert saved["kind"]["oneOf"] == ["Smith, J", "b", "c"]
 
 
+def test_a_save_does_not_undo_another_administrators(open_console, demo):
+    name = demo.owner.save(DEMO_TOKEN, "SELECT 1", public=True).rpartition("/")[2]
+    console, record = open_console(), f"/v1/connections/{DEMO_TOKEN}/statements/{name}"
+    console.open(f"statements?connection=demo&name={name}")
+    console.sees("Try it")
+    ok(demo.owner.delete(record), 204)
+    console.press("Save")
+    console.sees("Someone else has changed or deleted this")
+    console.expect_refusal(412)
+    assert demo.owner.get(record).status_code == 400
+
+
 def test_unsaved_work_is_not_left_without_asking(open_console, demo):
     user, console = holder(demo, 1, {"statements": ["parcel"]}), open_console()
     console.open(f"grants?connection=demo&user={user.id}")

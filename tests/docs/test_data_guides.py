@@ -1,4 +1,4 @@
-"""The scripts and pages of the guides on local time, syncing and maps, run by real clients."""
+"""The scripts and pages of the guides on local time, syncing, maps and forms, run by real clients."""
 
 import os
 import re
@@ -15,6 +15,7 @@ from tests.docs.test_examples import ADDRESS, paste, printed_password
 from tests.support.browser import chromium
 from tests.support.client import ok
 from tests.support.console import Console
+from tests.support.one_row import link_to
 from tests.support.service import Demo
 from tests.support.zones import NEW_YORK, in_new_york
 
@@ -27,7 +28,7 @@ def block_in(page, language):
 
 def follow(page, demo):
     examples = [examples_in("docs/guides/logging-in.md")[0], *examples_in(f"docs/guides/{page}")]
-    paste(examples, {ADDRESS: demo.url}, OWNER_PASSWORD=printed_password(demo))
+    paste(examples, {ADDRESS: demo.url}, demo.folder, OWNER_PASSWORD=printed_password(demo))
 
 
 def test_a_browser_in_new_york_shows_the_fourth_of_july_at_nine(tmp_path):
@@ -81,3 +82,26 @@ def test_the_nightly_sync_misses_no_change_in_the_repeated_hour(db, tmp_path):
     assert sync()[0] == (1, datetime(2025, 7, 1, 13, tzinfo=UTC).timestamp())
     local.run("insert", table=table, rows=[{"ID": 3, "Changed": "2025-11-02T06:10:00Z"}])
     assert [id for id, _ in sync()] == [1, 2, 3]
+
+
+def test_the_clerks_page_shows_the_photo_and_refuses_a_stale_edit(tmp_path):
+    with Demo(tmp_path) as demo, chromium() as browser:
+        follow("forms.md", demo)
+        row, key = f"/v1/connections/{DEMO_TOKEN}/tables/reports/row", demo.owner.with_key().key
+        pages = [browser.new_page(), browser.new_page()]
+        for page in pages:
+            page.goto(f"{demo.url}/admin/ok")
+            page.evaluate(
+                f"all => {{ {block_in('forms.md', 'js')} return showReport(...all); }}", [demo.url, row, key, 1]
+            )
+        assert pages[0].locator("img").evaluate("photo => photo.decode().then(() => photo.naturalWidth)") == 1
+        for page, status, said in zip(pages, ("fixed", "closed"), ("Saved", "not as If-Match expects"), strict=True):
+            page.locator("input[type=text], input:not([type])").fill(status)
+            page.keyboard.press("Tab")
+            page.locator("output", has_text=said).wait_for()
+        assert ok(demo.owner.get(f"{row}?key=1"))["Status"] == "fixed"
+
+        ok(demo.owner.put(f"{row}/Photo?key=1", data=b"<html><script>document.title = 'ran'</script>"), 204)
+        with pages[0].expect_download() as download:
+            pages[0].evaluate("url => { location.href = url }", link_to(demo.owner, f"{row}/Photo?key=1"))
+        assert (download.value.suggested_filename, pages[0].title()) == ("reports-Photo.bin", "")

@@ -181,3 +181,14 @@ def test_callers_who_upsert_the_same_keys_at_once_all_succeed(db, key):
     assert at_once(db, 8, upsert) == [{"Upserted": 5}] * 8
     rows = contents(db, table)
     assert rows == [[n, rows[0][1]] for n in range(5)]
+
+
+@pytest.mark.engines("postgres")
+def test_a_key_that_has_just_stopped_being_padded_keeps_its_spaces(db):
+    table = db.table({"id": "char(8) PRIMARY KEY"})
+    for _ in range(6):
+        db.run("upsert", table=table, rows=[{"id": "ab"}])
+    # Through another connection, whose change this one's cache does not hear of.
+    db.with_config().query(f"ALTER TABLE {table} ALTER id TYPE text")
+    db.run("upsert", table=table, rows=[{"id": "ab "}])
+    assert db.run("select", table=table, sort="id") == [{"id": "ab"}, {"id": "ab "}]

@@ -37,7 +37,7 @@ from generated.models import DemoAddPermitBody
 
 client = AuthenticatedClient(sys.argv[1], sys.argv[2], httpx_args={"trust_env": False})
 reply = demo_in_ward.sync(client=client, ward=1, ids=["0100002000", "x"], since=datetime(2021, 3, 4, tzinfo=UTC))
-print([row["ID"] for row in reply.parcels], reply.said)
+print([row.id for row in reply.parcels], reply.said)
 print(demo_add_permit.sync(client=client, body=DemoAddPermitBody(id=9, day=date(2026, 1, 2))).permits["n"])
 """
 

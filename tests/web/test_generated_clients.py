@@ -16,6 +16,8 @@ from tests.support.service import Demo
 pytestmark = pytest.mark.slow
 
 JSON = "application/json"
+# The routes whose bodies have the caller's own keys.
+OPEN = re.compile("/run/|/row$")
 # Each kind of parameter, with an argument for it.
 PARAMETERS = {
     "text": ({"maxLength": 5, "default": "a"}, "b"),
@@ -109,7 +111,9 @@ def test_typescript_takes_every_example_and_no_misspelt_key(demo, node_programs,
         if "example" in (content := operation.get("requestBody", {}).get("content", {}).get(JSON, {}))
     ]
     assert len(manual) >= 30 and len(examples) >= 15
-    misspelt = [(path, method, body | {"tabel": 1}) for path, method, body in manual + examples if "/run/" not in path]
+    misspelt = [
+        (path, method, body | {"tabel": 1}) for path, method, body in manual + examples if not OPEN.search(path)
+    ]
     statement = "/v1/connections/{token}/statements/{name}"
     misspelt += [
         ("/v1/batch/{driver}", "post", {"token": "t", "operations": [{"op": "select", "tabel": "t"}]}),

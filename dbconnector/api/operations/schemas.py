@@ -85,7 +85,6 @@ def _read_cursor(value: object) -> bool | str:
 _filter = partial(Lenient, read_filter, {**_OBJECTS, "type": ["array", "object"]}, "Conditions, folded from the left")
 # Declared as `columns`, because every marshmallow schema has `fields` of its own.
 _fields = partial(Lenient, read_names, _NAMES, key="fields", attribute="fields")
-_max_affected = partial(count, "More rows than this is an error, and nothing changes", key="maxAffected")
 
 
 class OperationSchema(Payload):
@@ -196,19 +195,27 @@ class UpsertSchema(InsertSchema):
     keys = names("The columns that say which row is meant. The primary key by default")
 
 
-class UpdateSchema(WriteSchema):
+class FilteredWriteSchema(WriteSchema):
+    min_affected = count("Fewer rows than this is a 409, and nothing changes", key="minAffected")
+    max_affected = count("More rows than this is an error, and nothing changes", key="maxAffected")
+
+    def check(self, values: dict[str, Any]) -> None:
+        super().check(values)
+        if "max_affected" in values and values.get("min_affected", 0) > values["max_affected"]:
+            raise ApiError(Problem.INVALID_FIELD, key="minAffected", reason="it is above maxAffected")
+
+
+class UpdateSchema(FilteredWriteSchema):
     operation = Update
     needs: ClassVar = {"filter": Problem.UPDATE_WITHOUT_FILTER, "values": Problem.UPDATE_WITHOUT_VALUES}
     filter = _filter(missing=Problem.UPDATE_WITHOUT_FILTER)
-    values = Lenient(read_object, _OBJECT, "New values by column")
-    max_affected = _max_affected()
+    values = Lenient(read_object, _OBJECT, 'New values by column. {"$add": 1} adds to a number')
 
 
-class DeleteSchema(WriteSchema):
+class DeleteSchema(FilteredWriteSchema):
     operation = Delete
     needs: ClassVar = {"filter": Problem.DELETE_WITHOUT_FILTER}
     filter = _filter(missing=Problem.DELETE_WITHOUT_FILTER)
-    max_affected = _max_affected()
 
 
 class QuerySchema(OperationSchema, FormatOptionsSchema):

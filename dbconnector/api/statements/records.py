@@ -11,13 +11,16 @@ from dbconnector.execution.warnings import about_new_statement
 from dbconnector.model.roles import Role
 from dbconnector.schemas.serializers import statement_record
 from dbconnector.schemas.statements import STATEMENT, read_definition
+from dbconnector.store.database import Change
 from dbconnector.store.records import Connection
 from dbconnector.store.snapshot import Snapshot
-from dbconnector.store.statements import remove_statement, save_statement
+from dbconnector.store.statements import remove_statement, save_statement, stored_statement
 from dbconnector.web.bodies import read_body
+from dbconnector.web.conditions import honours_if_match, require_conditions, tagged, with_tag
 from dbconnector.web.exchange import current
 from dbconnector.web.guards import requires, store_change
 from dbconnector.web.marks import array, floods_with_429, gives, marked, optional, shape, takes
+from dbconnector.web.record_tags import tag_of
 from dbconnector.web.replies import json_reply, no_content
 from dbconnector.web.services import services
 
@@ -58,6 +61,7 @@ def list_statements(token: str) -> Response:
 @requires(Role.READ)
 @floods_with_429
 @gives(200, _SAVED)
+@honours_if_match
 def show_statement(token: str, name: str) -> Response:
     """Show a statement that the caller may run. Only an ADMIN sees its SQL."""
     snapshot = services().directory.latest()
@@ -65,7 +69,7 @@ def show_statement(token: str, name: str) -> Response:
     saved = granted_statement(
         snapshot, current().caller, connection, require_grant(snapshot, current().caller, connection), name
     )
-    return json_reply(statement_record(saved, with_sql=current().caller.role >= Role.ADMIN))
+    return tagged(json_reply(statement_record(saved, with_sql=current().caller.role >= Role.ADMIN)), tag_of(saved))
 
 
 @blueprint.put("/<token>/statements/<name>")
@@ -74,6 +78,7 @@ def show_statement(token: str, name: str) -> Response:
 @takes(STATEMENT, _EXAMPLE)
 @gives(201, WARNINGS)
 @marked(also_status=204)
+@honours_if_match
 def put_statement(token: str, name: str) -> Response:
     """Save a statement: 201 when it is new, and else 204."""
     connection = services().directory.fresh().existing_connection(token)
@@ -81,23 +86,32 @@ def put_statement(token: str, name: str) -> Response:
     # Raises if the SQL is not valid for this connection.
     template_for(definition, connection.config)
     with store_change() as change:
+        require_conditions(_stored_tag(change, connection, name))
         is_new = save_statement(change, connection, name, definition)
+        tag = _stored_tag(change, connection, name)
     if not is_new:
-        return no_content()
+        return with_tag(no_content(), tag)
     warnings = about_new_statement(services().directory.fresh(), connection, name)
-    return json_reply({"warnings": warnings} if warnings else {}, 201)
+    return with_tag(json_reply({"warnings": warnings} if warnings else {}, 201), tag)
 
 
 @blueprint.delete("/<token>/statements/<name>")
 @requires(Role.ADMIN)
 @floods_with_429
 @gives(204)
+@honours_if_match
 def delete_statement(token: str, name: str) -> Response:
     """Remove a statement. The audit trail keeps its text."""
     connection = services().directory.fresh().existing_connection(token)
     with store_change() as change:
+        require_conditions(_stored_tag(change, connection, name))
         remove_statement(change, connection, name)
     return no_content()
+
+
+def _stored_tag(change: Change, connection: Connection, name: str) -> str | None:
+    saved = stored_statement(change, connection, name)
+    return tag_of(saved) if saved else None
 
 
 def _connection(snapshot: Snapshot, token: str) -> Connection:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from flask import Blueprint, Response
-from marshmallow import INCLUDE, Schema
 from werkzeug.exceptions import MethodNotAllowed
 
 from dbconnector.errors import ApiError, Problem
@@ -12,25 +11,34 @@ from dbconnector.model.operations import RunStatement
 from dbconnector.schemas.formats import TYPES_SCHEMA
 from dbconnector.store.records import SavedStatement
 from dbconnector.web.bodies import read_body, read_query_string
+from dbconnector.web.conditions import honours_if_match
 from dbconnector.web.guards import caller_or_nobody, public
-from dbconnector.web.marks import floods_with_429, gives, marked, takes
+from dbconnector.web.links import linkable
+from dbconnector.web.marks import any_keys, floods_with_429, gives, marked, takes
 from dbconnector.web.negotiation import OTHER_TYPES, accepted_format
 from dbconnector.web.replies import cacheable_reply, operation_reply
 from dbconnector.web.running import current_request, with_format_options
 
 blueprint = Blueprint("run", __name__, url_prefix="/v1")
 
-_ARGUMENTS = Schema.from_dict({}, name="Arguments")(unknown=INCLUDE)
 _ANSWER = {"type": ["object", "array"]}
+
+
+def _require_reading(connection: str, name: str) -> None:
+    if _find(connection, name)[1].definition.writes:
+        raise ApiError(Problem.INVALID_FIELD, key="path", reason="a link cannot run a statement that writes")
 
 
 @blueprint.get("/run/<path:connection>/<name>")
 @public
 @floods_with_429
 @gives(200, _ANSWER, also=OTHER_TYPES)
+@honours_if_match
+@linkable(_require_reading)
 @marked(wants_bearer=True, is_cacheable=True)
 def run_by_get(connection: str, name: str) -> Response:
     """Run a saved statement that does not write, with its arguments in the query string."""
+    caller_or_nobody()
     context, saved = _find(connection, name)
     definition = saved.definition
     if definition.writes:
@@ -42,11 +50,12 @@ def run_by_get(connection: str, name: str) -> Response:
 @blueprint.post("/run/<path:connection>/<name>")
 @public
 @floods_with_429
-@takes(_ARGUMENTS, is_optional=True)
+@takes(any_keys("Arguments"), is_optional=True)
 @gives(200, _ANSWER, also=OTHER_TYPES)
 @marked(wants_bearer=True, is_idempotent=True)
 def run_by_post(connection: str, name: str) -> Response:
     """Run a saved statement, with its arguments as the body."""
+    caller_or_nobody()
     context, saved = _find(connection, name)
     if stray := next(iter(read_query_string()), None):
         raise ApiError(Problem.INVALID_ARGUMENT, name=stray, reason="a POST takes its arguments in its body")
@@ -66,8 +75,7 @@ def _run_of(context: Request, saved: SavedStatement, sent: dict[str, Any]) -> tu
 
 
 def _find(connection: str, name_and_suffix: str) -> tuple[Request, SavedStatement]:
-    """Identifies the caller, and returns the request and its statement. A suffix such as `.csv` picks the format."""
-    caller_or_nobody()
+    """Returns the request and its statement. A suffix such as `.csv` picks the format."""
     name, dot, suffix = name_and_suffix.partition(".")
     context = current_request(RunStatement, connection, accepted_format(suffix if dot else None), statement=name)
     assert context.statement

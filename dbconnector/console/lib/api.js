@@ -16,9 +16,10 @@ async function authorized(send) {
   }
 }
 
-export function request(method, url, { body, accept = "application/json", signal } = {}) {
+export function request(method, url, { body, accept = "application/json", signal, tag } = {}) {
   const sent = { method, signal, body: body && stringify(body), credentials: "omit", cache: "no-store" };
-  return authorized((headers) => fetch(url, { ...sent, headers: { ...headers, Accept: accept } }));
+  const own = { Accept: accept, ...(tag && { "If-Match": tag }) };
+  return authorized((headers) => fetch(url, { ...sent, headers: { ...headers, ...own } }));
 }
 
 async function jsonOf(response) {
@@ -28,6 +29,12 @@ async function jsonOf(response) {
 
 export const send = (method, url, body, signal) => request(method, url, { body, signal }).then(jsonOf);
 export const get = (url, signal) => send("GET", url, undefined, signal);
+
+/** Returns a record and its ETag. A `request` with that `tag` fails if someone has changed the record since. */
+export async function getWithTag(url, signal) {
+  const response = await request("GET", url, { signal });
+  return [await jsonOf(response), response.headers.get("ETag")];
+}
 
 /** Uploads a file. It uses XMLHttpRequest, as fetch does not report an upload's progress. */
 export function upload(url, file, ownHeaders, onProgress) {

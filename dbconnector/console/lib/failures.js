@@ -15,6 +15,7 @@ const MEANINGS = {
   no_matching_user: "This token may act as no such user. Ask an administrator for a sign-on rule.",
   claim_missing: "This needs a claim from single sign-on, which you do not have.",
   flooding: "There have been too many requests. Wait a minute, and try again.",
+  precondition_failed: "Someone else has changed or deleted this since you opened it. Copy your changes, and reload.",
   not_found: "That no longer exists. Start over from the list.",
 };
 

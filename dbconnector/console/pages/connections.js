@@ -1,6 +1,6 @@
 // Connections: adding, changing and testing one, and who holds it.
 
-import { get, path, send } from "../lib/api.js";
+import { get, getWithTag, path, request, send } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { Failure } from "../lib/failures.js";
 import { bound, field, form, row } from "../lib/forms.js";
@@ -40,7 +40,7 @@ export async function connectionsPage({ params, signal }) {
   if (params.connection) {
     const connection = connections.find((each) => each.Name === params.connection);
     if (!connection) throw new Failure(`There is no connection named ${params.connection}.`);
-    return [back, await connectionView(connection, signal)];
+    return [back, await connectionView(connection.Token, signal)];
   }
   const valuesOf = (connection) => readConnectionString(connection.ConnectionString).values;
   const columns = {
@@ -64,9 +64,10 @@ export async function connectionsPage({ params, signal }) {
   ];
 }
 
-async function connectionView(connection, signal) {
+async function connectionView(token, signal) {
+  const url = path`/v1/connections/${token}`;
+  const [[connection], tag] = await getWithTag(url, signal);
   const { Name, Token, Enabled } = connection;
-  const url = path`/v1/connections/${Token}`;
   const verdict = h("div");
   async function test() {
     fill(verdict, notice("Connecting…"));
@@ -75,7 +76,7 @@ async function connectionView(connection, signal) {
         h("p", `It works. A round trip takes ${found.roundTripMs} ms.`),
         h("p.muted", `${found.version}. Its clock says ${found.clock}.`),
         found.warnings?.map((each) => h("p", each)),
-        connection.Driver === "sqlite" &&
+        found.driver === "sqlite" &&
           h("p", "SQLite creates a file that is missing. If it has no tables, check its name."),
         found.untestedDriver && h("p", `The driver ${found.untestedDriver} is not among the tested ones.`),
       );
@@ -110,7 +111,7 @@ async function connectionView(connection, signal) {
     verdict,
     h(
       "div.columns",
-      card(null, connectionForm(connection)),
+      card(null, connectionForm(connection, tag)),
       h(
         "div.stack",
         card("connToken", copyable(Token, "Copy")),
@@ -120,13 +121,13 @@ async function connectionView(connection, signal) {
   ];
 }
 
-function connectionForm(connection) {
+function connectionForm(connection, tag) {
   const typed = { name: connection.Name, description: connection.Description };
   const [fields, readString] = connectionStringFields(connection.ConnectionString);
   async function save() {
     const body = { ...typed, connectionString: readString() };
     await (connection.Token
-      ? send("PATCH", path`/v1/connections/${connection.Token}`, body)
+      ? request("PATCH", path`/v1/connections/${connection.Token}`, { body, tag })
       : send("POST", "/v1/connections", body));
     justSaved = typed.name.trim();
     toast(`Saved ${justSaved}`);

@@ -1,6 +1,6 @@
 // Saved statements: an ADMIN writes them, and anyone else runs them.
 
-import { get, path, send } from "../lib/api.js";
+import { get, getWithTag, path, request, send } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { bound, field, form, guarded, markSaved } from "../lib/forms.js";
 import { keysOf, parse, stringify } from "../lib/json.js";
@@ -36,8 +36,8 @@ export async function statementsPage({ me, params, signal }) {
   const back = backLink(`Statements of ${connection.Name}`, addressOf("statements", { connection: connection.Name }));
   if (params.new && isAdmin(me)) return [back, editor(connection, parse(BLANK))];
   if (params.name) {
-    const saved = await get(recordsPath(connection) + path`/${params.name}`, signal);
-    return [back, isAdmin(me) ? editor(connection, saved) : runner(connection, saved)];
+    const [saved, tag] = await getWithTag(recordsPath(connection) + path`/${params.name}`, signal);
+    return [back, isAdmin(me) ? editor(connection, saved, tag) : runner(connection, saved)];
   }
   const adder =
     isAdmin(me) &&
@@ -104,7 +104,7 @@ function runner(connection, saved) {
   ];
 }
 
-function editor(connection, definition) {
+function editor(connection, definition, tag) {
   const saved = definition.name ? parse(stringify(definition)) : null;
   const [typed, results, url] = [Object.create(null), h("div.stack"), h("div.stack")];
   const drawUrl = () => saved && fill(url, urlView(connection, saved, typed));
@@ -129,7 +129,7 @@ function editor(connection, definition) {
       ))
     )
       return;
-    await send("PUT", own(), definition);
+    await request("PUT", own(), { body: definition, tag });
     markSaved();
     toast(`Saved ${definition.name}`);
     go("statements", { connection: connection.Name, name: definition.name });
@@ -137,7 +137,7 @@ function editor(connection, definition) {
 
   async function remove() {
     if (!(await confirmed(`Delete ${saved.name}?`, "Its callers will get an error from now on.", "Delete it"))) return;
-    await send("DELETE", own());
+    await request("DELETE", own(), { tag });
     markSaved();
     toast(`Deleted ${saved.name}`);
     go("statements", { connection: connection.Name });

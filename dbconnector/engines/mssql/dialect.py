@@ -245,6 +245,14 @@ class SqlServer(Dialect):
     def as_double(self, sql: str) -> str:
         return f"CAST({sql} AS float)"
 
+    def sha256(self, table: Table, sql: str) -> str | None:
+        # HASHBYTES takes more than 8,000 bytes only from SQL Server 2016 on, which also brought OPENJSON.
+        return None if table.json_input is JsonInput.NONE else f"HASHBYTES('SHA2_256', CAST({sql} AS varbinary(max)))"
+
+    def bytes_from(self, table: Table, sql: str, offset: int, length: int) -> str | None:
+        # Babelfish cuts the value's hex text instead.
+        return super().bytes_from(table, sql, offset, length) if table.json_input is JsonInput.FULL else None
+
     def srid_of(self, column: Column) -> str:
         return f"{self.quote(column.name)}.STSrid"
 

@@ -182,13 +182,13 @@ class SqlServerSession(Session):
         self.connection.run(f"{switch} OFF")
         self.is_dirty = was_dirty
 
-    def lock_for_upsert(self, table: Table) -> None:
+    def lock(self, name: str) -> None:
         # Without a transaction the lock lasts until the connection is reset.
         self.is_dirty |= not self.in_transaction
         terms = f"@LockMode = 'Exclusive', @LockOwner = '{'Transaction' if self.in_transaction else 'Session'}'"
         sql = f"DECLARE @got int; EXEC @got = sp_getapplock @Resource = ?, {terms}; SELECT @got"
-        if self.rows(sql, f"dbconnector {'.'.join(table.name)}"[:255])[0][0] < 0:
-            raise DatabaseError("The table's upsert lock could not be had")
+        if self.rows(sql, f"dbconnector {name}"[:255])[0][0] < 0:
+            raise DatabaseError("A lock on the table or the row could not be had")
 
 
 def _owner(batch: MarkedBatch, first: int, last: int) -> int:

@@ -57,7 +57,7 @@ class MySql(Dialect):
     joined_values = 2000
     has_update_from = False
     quotes = "``"
-    for_update = " FOR UPDATE"
+    for_update = row_lock = " FOR UPDATE"
     materialize_suffix = f" LIMIT {2**62}"
     default_values = " () VALUES ()"
     widest_decimal = (_WIDEST_DECIMAL, _MOST_DECIMALS)
@@ -217,6 +217,9 @@ class MySql(Dialect):
         if function == "SUM":
             return f"SUM({name})"
         return f"ROUND(AVG(CAST({name} AS DECIMAL({_WIDEST_DECIMAL}, {min(scale + 6, 30)}))), {scale})"
+
+    def sha256(self, table: Table, sql: str) -> str:
+        return f"UNHEX(SHA2({sql}, 256))"
 
     def joinable(self, column: Column, sql: str) -> str:
         return f"CAST({sql} AS UNSIGNED)" if column.type_name == "bit" else super().joinable(column, sql)

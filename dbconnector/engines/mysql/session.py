@@ -136,8 +136,8 @@ class MySqlSession(Session):
             for piece in script.pieces
         )
 
-    def lock_for_upsert(self, table: Table) -> None:
-        name = "dbc_" + hashlib.sha256(".".join(table.name).encode()).hexdigest()[:40]
+    def lock(self, name: str) -> None:
+        name = "dbc_" + hashlib.sha256(name.encode()).hexdigest()[:40]
         self._holds_locks = True
         if not self.rows("SELECT GET_LOCK(?, ?)", name, int(self.connection.timeout) + 2)[0][0]:
             raise self.connection.timed_out()

@@ -51,6 +51,7 @@ class Postgres(Dialect):
     sqlglot_name = "postgres"
     max_parameters = 7000
     compares_rows = True
+    row_lock = " FOR UPDATE"
     # The driver takes the operator ? for a parameter, and the server binds none in a cursor or a utility statement.
     binds_arguments = False
     overriding_identity = " OVERRIDING SYSTEM VALUE"

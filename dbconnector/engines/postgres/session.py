@@ -279,8 +279,8 @@ class PostgresSession(Session):
                     cursor = self.connection.execute(f"FETCH 0 FROM {name}")
                     yield self.connection.described(cursor, self._fetch_cursor(name))
 
-    def lock_for_upsert(self, table: Table) -> None:
-        self.rows("SELECT pg_advisory_xact_lock(1684169571, hashtext(CAST(? AS text)))", ".".join(table.name))
+    def lock(self, name: str) -> None:
+        self.rows("SELECT pg_advisory_xact_lock(1684169571, hashtext(CAST(? AS text)))", name)
 
     def advance_identity(self, table: Table) -> None:
         assert table.identity

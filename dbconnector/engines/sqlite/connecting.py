@@ -1,6 +1,7 @@
 """Opens SQLite, and confines it to the one file that a connection names."""
 
 import sqlite3
+from hashlib import sha256
 from pathlib import Path
 from stat import S_ISDIR
 from typing import Any
@@ -12,6 +13,7 @@ from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.config_values import invalid
 from dbconnector.engines.connection import DriverConnection
 from dbconnector.engines.database_error import DatabaseError, Retry
+from dbconnector.engines.sqlite.adding import add
 from dbconnector.engines.sqlite.functions import register as register_translated_functions
 from dbconnector.engines.sqlite.values import register_functions
 from dbconnector.errors import ApiError, Problem
@@ -25,6 +27,8 @@ _FORBIDDEN_FUNCTIONS = ("load_extension", "fts3_tokenizer")
 
 class SqliteConnection(DriverConnection):
     driver_errors = (sqlite3.Error, sqlite3.Warning, OverflowError, MemoryError)
+    # Why one of our functions has failed. sqlite3 itself says only that it did.
+    _refusal: ApiError | None = None
 
     def _open(self) -> None:
         try:
@@ -41,7 +45,16 @@ class SqliteConnection(DriverConnection):
         self._connection.set_authorizer(_authorize)
         register_functions(self._connection, self.config.zone)
         register_translated_functions(self._connection, lambda: self.presentation)
+        self._connection.create_function("dbc_add", 6, self._add)
+        self._connection.create_function("dbc_sha256", 1, lambda blob: None if blob is None else sha256(blob).digest())
         self.execute("PRAGMA foreign_keys = ON")
+
+    def _add(self, *arguments: Any) -> Any:
+        try:
+            return add(*arguments)
+        except ApiError as error:
+            self._refusal = error
+            raise
 
     @classmethod
     def check_config(cls, config: ConnectionConfig, settings: Settings) -> None:
@@ -64,6 +77,9 @@ class SqliteConnection(DriverConnection):
         self._connection.close()
 
     def _interpret(self, error: Exception) -> ApiError:
+        refusal, self._refusal = self._refusal, None
+        if refusal:
+            return refusal
         message = str(error) or "out of memory"
         if message in ("not authorized", "authorization denied"):
             message = "not authorized: a statement cannot reach beyond its database file"

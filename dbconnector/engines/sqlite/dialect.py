@@ -158,6 +158,17 @@ class Sqlite(Dialect):
             pattern, text = lower_each(pattern), f"dbc_lower({text})"
         return f"{text} LIKE {binder.plain(pattern)} ESCAPE '!'"
 
+    def added(self, column: Column, amount: Value, binder: Binder) -> str:
+        """Returns an exact sum. SQLite's own would go through floats, take a text for 0, and fit any column."""
+        sizes = ", ".join(map(self.literal, (column.name, column.kind.name, column.precision, column.scale)))
+        return f"dbc_add({self.quote(column.name)}, {binder.plain(str(amount))}, {sizes})"
+
+    def sha256(self, table: Table, sql: str) -> str:
+        return f"dbc_sha256(CAST({sql} AS BLOB))"
+
+    def bytes_from(self, table: Table, sql: str, offset: int, length: int) -> str:
+        return f"substr(CAST({sql} AS BLOB), {offset + 1}, {length})"
+
     def read_key(self, column: Column) -> str:
         """Returns SQL that reads the key as it is stored. Text comes as hex, as it need not be valid UTF-8."""
         name = self.quote(column.name)

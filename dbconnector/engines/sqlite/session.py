@@ -16,7 +16,6 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column
 from dbconnector.model.names import Name
 from dbconnector.model.results import ResultSet
-from dbconnector.model.tables import Table
 from dbconnector.scripts.statements import Script
 
 
@@ -94,5 +93,5 @@ class SqliteSession(Session):
         if self.connection.is_still_in_transaction:
             super()._rollback()
 
-    def lock_for_upsert(self, table: Table) -> None:
+    def lock(self, name: str) -> None:
         """Does nothing: the transaction has locked the whole file already."""
