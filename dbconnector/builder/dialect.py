@@ -19,7 +19,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.names import Name
 from dbconnector.model.tables import Table
-from dbconnector.model.values import Added, Shape, Stored, Value
+from dbconnector.model.values import Added, Shape, Staged, Stored, Value
 from dbconnector.wire.reading import read_number
 
 # Rows, as a list of values for each column.
@@ -68,6 +68,8 @@ class Binder:
         # NULL is never bound: drivers must guess its type, and some guess badly.
         if value is None:
             return "NULL"
+        if type(value) is Staged:
+            return value.sql
         if type(value) is Added:
             return self.dialect.added(column, value.amount, self)
         return self.dialect.typed(column, self.plain(self.dialect.wire(column, value)), value)

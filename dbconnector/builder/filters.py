@@ -78,6 +78,9 @@ class FilterResolver:
                 self.table.column(test.column)
             raise _invalid(test.reason)
         column = self.table.column(test.column)
+        if column.takes_native:
+            # A filter's text is a document's source in a write, as it is in a select.
+            column = replace(column, takes_native=False)
         value = test.value if self.claims is None else with_claims(test.value, self.claims)
         match test:
             case Equal():

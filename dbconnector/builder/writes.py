@@ -14,7 +14,7 @@ from dbconnector.model.columns import NUMBER_KINDS, Column
 from dbconnector.model.operations import Delete, Update, Upsert, Write
 from dbconnector.model.predicates import Node, ReadsTarget, columns_in, joined, reads_target
 from dbconnector.model.tables import Table
-from dbconnector.model.values import Added, Value
+from dbconnector.model.values import Added, Staged, Value
 
 _MOST_VALUES_ROWS = 1000
 _ROWS_IN_CHUNK = 2500
@@ -109,6 +109,8 @@ class WritePlan:
         return values
 
     def _new_value(self, column: Column, value: object) -> Value:
+        if isinstance(value, Staged):
+            return value
         # A document may hold any key, and an object that a $ref has brought is data.
         if type(value) is not dict or value.keys() != {"$add"} or column.is_json:
             return self.dialect.convert_to_store(column, [value])[0]

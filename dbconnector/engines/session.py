@@ -18,6 +18,7 @@ from dbconnector.model.columns import Column
 from dbconnector.model.names import Name
 from dbconnector.model.results import NO_ROWS, ResultSet, Row
 from dbconnector.model.tables import Table
+from dbconnector.model.values import Staged
 from dbconnector.scripts.bindings import Bindings
 from dbconnector.scripts.statements import Piece, Script
 
@@ -114,11 +115,24 @@ class Session(ABC):
     @abstractmethod
     def write(self, statement: Statement, *, wants_identity: bool = False) -> Written: ...
 
+    def staged(self, content: bytes) -> AbstractContextManager[bytes | Staged]:
+        """Returns a context with what to write in place of long bytes, if the driver would make many copies of them.
+
+        Call it in a transaction.
+        """
+        return nullcontext(content)
+
     def run_script(self, script: Script) -> Iterator[ResultSet]:
         """Runs a caller's script, and yields one or more results for each statement."""
         for number, piece in enumerate(script.pieces, 1):
             self.statement_number = number
             yield from self._run_piece(self._bound(piece, script.bindings) if script.bindings else piece)
+            if piece.keys[0] == "SET" and "zone" in piece.text[:200].lower():
+                self._follow_zone()
+
+    def _follow_zone(self) -> None:
+        """Asks for the session's time zone, which a script may have set, as the driver gives instants in that."""
+        return
 
     def read_script(self, script: Script) -> Iterator[ResultSet]:
         """Runs a script of plain reads. If that leaves a transaction open, `discard` must follow."""

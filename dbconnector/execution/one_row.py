@@ -5,6 +5,7 @@ A tag is a hash of all the values that the caller may select from the row. It is
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from dbconnector.builder.one_row import RowStatements, invalid_key, key_filter, read_key
@@ -36,7 +37,7 @@ from dbconnector.model.tags import require_match
 from dbconnector.wire.json_rows import json_lines
 
 # A driver holds several copies of what it fetches, so a long value is read in parts of this size.
-_PART_BYTES = 4 * 1024 * 1024
+_PART_BYTES = 2 * 1024 * 1024
 
 
 class OneRow:
@@ -69,7 +70,14 @@ class OneRow:
                 self._update(operation.values)
                 return self._read(operation)
             case WriteBytes():
-                self._update({_binary_column(self._table, operation.column).name: operation.content})
+                column = _binary_column(self._table, operation.column)
+                # A column with a length gets the plain bytes, which are checked against that.
+                with (
+                    nullcontext(operation.content)
+                    if column.length
+                    else self._session.staged(operation.content) as value
+                ):
+                    self._update({column.name: value})
                 return _reply([], None if self._table.is_write_only else self._tag_if_visible())
         self._write(Delete(table=operation.table, filter=key_filter(self._key), min_affected=1, max_affected=1))
         return _reply([], None)
@@ -107,7 +115,8 @@ class OneRow:
         """Updates the row, and follows it to its new key."""
         names = {name: self._table.column(name).name for name in values}
         # A row that is sent back whole holds its key, and SQL Server refuses to set an identity even to itself.
-        changed = {name: value for name, value in values.items() if str(value) != self._key.get(names[name])}
+        same = [name for name in values if names[name] in self._key and str(values[name]) == self._key[names[name]]]
+        changed = {name: value for name, value in values.items() if name not in same}
         new_key = {names[name]: value for name, value in changed.items() if names[name] in self._key}
         if any(isinstance(value, dict | list) for value in new_key.values()):
             raise invalid_key("a key column takes one plain value here")

@@ -82,7 +82,7 @@ def _for_native_values(catalog: Catalog, table: Table, *, is_native: bool) -> Ta
 
     def prepared(column: Column) -> Column:
         if column.is_shape:
-            return replace(column, usual_srid=catalog.srid_of(table, column))
+            return replace(column, find_usual_srid=partial(catalog.srid_of, table, column))
         return replace(column, takes_native=True) if is_native and (column.element or column).is_json else column
 
     return table.with_columns(prepared) if is_native or any(each.is_shape for each in table.columns) else table

@@ -7,7 +7,6 @@ from datetime import tzinfo
 from functools import partial
 from typing import Any
 
-from dbconnector.builder.dialect import Dialect
 from dbconnector.engines.engine import Engine
 from dbconnector.engines.session import Session, TransactionKind
 from dbconnector.errors import ApiError, Problem
@@ -31,7 +30,7 @@ def script_of(request: Request, operation: Query) -> Script:
     # Editors put a byte order mark at the start of a file.
     statement = operation.statement.lstrip("\ufeff")
     variables: dict[str, str] = {}
-    args = _in_local_time(operation.args, _spoken(request).dialect, config.zone) if config.zone else operation.args
+    args = _in_local_time(request, operation.args, config.zone) if config.zone else operation.args
     if config.raw_args:
         text = paste_raw(statement, args, check_size)
         request.settings.enforce("max_statement_bytes", len(text), "The statement with its raw arguments")
@@ -41,15 +40,19 @@ def script_of(request: Request, operation: Query) -> Script:
     return replace(script, variables=variables) if variables else script
 
 
-def _in_local_time(args: Mapping[str, Any], dialect: Dialect, zone: tzinfo) -> dict[str, Any]:
+def _in_local_time(request: Request, args: Mapping[str, Any], zone: tzinfo) -> dict[str, Any]:
     """Returns the arguments, with each text that is a timestamp with an offset as the zone's local time."""
+    dialect, is_native = _spoken(request).dialect, request.presentation and request.presentation.is_native
 
-    def converted(each: Any) -> Any:
+    def converted(name: str, each: Any) -> Any:
         if isinstance(each, list):
-            return list(map(converted, each))
+            return [converted(name, inner) for inner in each]
+        if not is_native and isinstance(each, str) and each[10:] == "T00:00:00.000Z":
+            reason = f"a reply gives both a date and an instant so. Write {each[:10]}, or {each[:10]}T00:00:00Z"
+            raise ApiError(Problem.INVALID_ARGUMENT, name=name, reason=reason)
         return dialect.local_argument(each, zone) if isinstance(each, str) and len(each) < 50 else each
 
-    return {name: converted(each) for name, each in args.items()}
+    return {name: converted(name, each) for name, each in args.items()}
 
 
 def run_script(request: Request, script: Script, transaction: Transaction, catalog: Catalog) -> Result:

@@ -1,5 +1,6 @@
 """A column's type, in terms that hold for every engine."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from enum import Enum, auto
@@ -70,7 +71,7 @@ class Column:
     srid: int = 0
     is_latitude_first: bool = False
     # These two are set for one write. A column without an SRID of its own goes by that of the shapes that it holds.
-    usual_srid: int | None = field(default=None, compare=False)
+    find_usual_srid: Callable[[], int | None] | None = field(default=None, compare=False)
     # Whether a text that is written to a JSON column is a JSON string, and not the document's source.
     takes_native: bool = field(default=False, compare=False)
 

@@ -19,15 +19,23 @@ class Added:
     amount: "Value"
 
 
+@dataclass(frozen=True, slots=True)
+class Staged:
+    """A long value that the session holds already, and the expression that gives it."""
+
+    sql: str
+
+
 class Shape(str):
     """A shape that a caller gave as GeoJSON, in well-known text with its SRID in front. Longitude comes first."""
 
     wkb: bytes
+    has_height: bool
     # The shape as it was sent, if that named no reference system and the column declares none.
     as_sent: "Shape | None" = None
 
 
-Value = None | bool | int | float | Decimal | str | bytes | Stored | Added
+Value = None | bool | int | float | Decimal | str | bytes | Stored | Added | Staged
 
 
 def split_srid(text: str) -> tuple[int | None, str]:

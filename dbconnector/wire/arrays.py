@@ -44,6 +44,9 @@ def read_array(element: Column, convert: Converter | None, text: str) -> Any:
 
 
 def _typed(element: Column, text: str) -> Any:
+    if text in ("NaN", "Infinity", "-Infinity"):
+        # JSON has no such numbers, and null would be written back as NULL.
+        return text
     try:
         return _READERS.get(element.kind, str)(text)
     except (ValueError, ArithmeticError):

@@ -84,7 +84,7 @@ def to_store(column: Column, value: object) -> Shape:
     if column.srid or is_named:
         srid = column.srid or shape.srid
         return _as_value(_moved(shape, srid), srid)
-    usual = column.usual_srid
+    usual = column.find_usual_srid and column.find_usual_srid()
     if not _is_in_degrees(shape.geometry):
         stored = _as_value(shape.geometry, 0) if usual in (None, 0) else to_store(replace(column, srid=usual), value)
     else:
@@ -146,7 +146,7 @@ def _read_geojson(text: str) -> tuple[Located, bool]:
 def _as_value(geometry: Any, srid: int) -> Shape:
     # SQL Server reads a third coordinate only without the letter Z.
     shape = Shape(f"SRID={srid};{shapely.to_wkt(geometry, rounding_precision=50, output_dimension=3, old_3d=True)}")
-    shape.wkb = shapely.to_wkb(geometry)
+    shape.wkb, shape.has_height = shapely.to_wkb(geometry), geometry.has_z
     return shape
 
 

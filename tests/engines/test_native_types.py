@@ -142,3 +142,19 @@ def test_a_parameter_keeps_its_name_and_bad_types_are_refused(db):
     assert db.error("select", table="t", types="new") == "Invalid 'types': it must be one of: v1, native"
     body = {"name": "bad types", "connectionString": db.config | {"types": "new"}}
     assert "'types' must be native or v1" in error_of(db.service.owner.post("/v1/connections", body))
+
+
+@pytest.mark.engines("sqlite", "postgres", "mysql")
+@pytest.mark.once_per_engine
+def test_a_filter_on_a_document_means_the_same_in_a_write(db):
+    table = db.table({"id": "int", "doc": "json"}, [[1, '{"a":1}'], [2, '{"a":2}']])
+    keys = {"table": table, "filter": {"!doc": '{"a":1}'}, "types": "native"}
+    assert len(db.run("select", **keys)) == db.run("update", **keys, values={"id": 3})["Updated"] == 1
+
+
+@pytest.mark.engines("postgres")
+def test_an_array_keeps_what_is_no_number(db):
+    table = db.table({"n": "float8[]"}, [["{1.5,NaN,-Infinity,NULL}"]])
+    (row,) = db.run("select", table=table, types="native")
+    db.run("insert", table=table, rows=[row], types="native")
+    assert db.run("select", table=table) == [{"n": "{1.5,NaN,-Infinity,NULL}"}] * 2

@@ -98,3 +98,15 @@ def test_the_test_route_reports_the_clock_and_warns_without_a_zone(town):
     assert clock.utcoffset() == datetime.now(ZoneInfo(NEW_YORK)).utcoffset()
     assert abs(clock - datetime.now(UTC)) < timedelta(minutes=1)
     assert "timeZone" in plain["warnings"][0] and "warnings" not in zoned
+
+
+def test_a_script_finds_an_instant_by_its_reply_and_may_set_a_zone_of_its_own(town):
+    table = instants_in(town)
+    assert town.query(f"SELECT id FROM {table} WHERE at = {{at}}", at=INSTANTS[1]) == [{"id": 1}]
+    for setting in ("+00:00", "+09:00"):
+        script = town.pick(
+            postgres=f"SET TIME ZONE INTERVAL '{setting}'; UPDATE {table} SET id = id WHERE id = 1 RETURNING at",
+            mysql=f"SET time_zone = '{setting}'; SELECT at FROM {table} WHERE id = 1",
+        )
+        assert town.query(script)[-1] == [{"at": INSTANTS[1]}]
+        assert town.query(script.partition("; ")[2]) == [{"at": INSTANTS[1]}]

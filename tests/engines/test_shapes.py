@@ -203,3 +203,9 @@ def test_a_bad_box_or_shape_is_refused_by_name(db):
     assert "needs a column of shapes" in db.error("select", table=table, filter={"name:bbox": DOWNTOWN})
     for shape in ({"type": "Feature"}, {"type": "Point", "coordinates": "here"}, point(HALL) | {"crs": "mine"}):
         assert "'geom'" in db.error("insert", table=table, rows=[{"id": 9, "geom": shape}])
+
+
+@pytest.mark.engines("mysql")
+def test_a_height_that_cannot_be_stored_is_refused(db):
+    rows = [{"geom": point([-71, 42, 5])}]
+    assert "third coordinate" in db.error("insert", table=db.table({"geom": "geometry"}), rows=rows)

@@ -185,3 +185,21 @@ def test_a_bad_zone_is_refused_by_name(service, name):
     body = {"name": unique(), "connectionString": {"driver": "sqlite", "database": "a.db", "timeZone": name}}
     message = error_of(service.owner.post("/v1/connections", body))
     assert "'timeZone'" in message and name in message
+
+
+@pytest.mark.once_per_engine
+def test_an_argument_that_may_be_a_date_is_not_shifted(db):
+    local, table = in_new_york(db), db.table({"day": "date"}, [["2025-07-04"]])
+    (row,), statement = local.run("select", table=table), f"SELECT 1 AS n FROM {table} WHERE day = {{day}}"
+    assert "Write 2025-07-04, or" in local.error("query", statement=statement, args=row)
+    assert local.query(statement, day="2025-07-04") == [{"n": 1}]
+
+
+@pytest.mark.engines("postgres")
+@pytest.mark.without_pooler
+def test_times_that_a_workbook_holds_as_text_load_as_they_were(db):
+    local, columns = in_new_york(db), {"at": "timestamp", "all": "timestamp[]", "zoned": "timestamptz[]"}
+    table = local.table(columns, [["1890-07-01 09:00", ["2025-07-01 09:00"], ["2025-07-01 09:00"]]])
+    assert local.load(table, local.export(table, "xlsx", types="native")).ok
+    first, loaded = db.run("select", table=table)
+    assert first == loaded

@@ -8,7 +8,7 @@ from tests.support.client import error_of, ok
 from tests.support.crowd import at_once
 from tests.support.one_row import Row, png
 
-PART = 4 * 1024 * 1024
+PART = 2 * 1024 * 1024
 
 
 def photo_row(db):

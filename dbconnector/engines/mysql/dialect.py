@@ -72,6 +72,9 @@ class MySql(Dialect):
         if column.kind in _DATES and isinstance(value, str) and PARTIAL_DATE.fullmatch(value):
             return value[:10] if column.kind is Kind.DATE else value.replace("T", " ").removesuffix("Z")
         converted = super()._convert(column, value)
+        if isinstance(converted, Shape) and converted.has_height:
+            # MariaDB would store NULL.
+            raise ValueError("has a third coordinate, which MySQL cannot store")
         if column.is_utc and str(converted) < _FIRST_TIMESTAMP:
             raise ValueError(f"must be {_FIRST_TIMESTAMP} UTC or later")
         if isinstance(converted, Decimal) and sum(digits_of(converted)) > _WIDEST_DECIMAL:

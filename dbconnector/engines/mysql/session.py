@@ -38,6 +38,7 @@ _ALWAYS_ROWS = ("SHOW", "CHECK", "HELP", "CACHE")
 _NOT_ROLLED_BACK = 1196
 _CHECKS = "SELECT check_clause FROM information_schema.check_constraints WHERE constraint_schema = ? AND table_name = ?"
 _JSON_CHECK = re.compile(r"json_valid\(`((?:[^`]|``)+)`\)")
+_IN_UTC = re.compile(r"'\d{4}-\d\d-\d\dT[\d:.]{8,15}Z'")
 
 
 class MySqlSession(Session):
@@ -174,8 +175,13 @@ class MySqlSession(Session):
             self._keeps_utc = False
 
     def run_script(self, script: Script) -> Iterator[ResultSet]:
-        self.connection.zone.use_utc() if self._keeps_utc else self.connection.zone.use_rules()
+        # MariaDB ignores the Z of a timestamp in a reply's form, and takes it to be in the session's zone.
+        is_utc = self._keeps_utc or (not self.config.zone and _IN_UTC.search(script.text))
+        self.connection.zone.use_utc() if is_utc else self.connection.zone.use_rules()
         return super().run_script(script)
+
+    def _follow_zone(self) -> None:
+        self.connection.zone.follow()
 
     def read(self, statement: Statement) -> ResultSet:
         self.connection.zone.use_offset()

@@ -55,6 +55,15 @@ class SessionZone:
     def use_utc(self) -> None:
         self._set("+00:00", UTC)
 
+    def follow(self) -> None:
+        """Adopts a zone that a script has set. One whose rules are not known counts as its present offset."""
+        sql = "SELECT @@session.time_zone, TIMESTAMPDIFF(MINUTE, UTC_TIMESTAMP(), NOW())"
+        self._setting, minutes = self._rows(sql)[0]
+        if not self.is_always_utc:
+            self.current = _recognised(self._offsets(), zone_named(self._setting)) or timezone(
+                timedelta(minutes=minutes)
+            )
+
     def present_offset(self) -> timedelta:
         if self._rules:
             return datetime.now(self._rules).utcoffset() or timedelta()

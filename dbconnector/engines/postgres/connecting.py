@@ -102,10 +102,15 @@ class PostgresConnection(OdbcConnection):
         ((usual_path, zone, offset),) = self.rows(_USUAL_SETTINGS)
         self.state = SessionState(self.timeout, self.config.schema, usual_path, self.config.zone)
         zone = self.config.zone or zone_named(zone) or timezone(timedelta(seconds=offset))
-        self.zone = None if is_utc(zone) else zone
+        self.zone = self._usual_zone = None if is_utc(zone) else zone
         # A pooler that shows itself overrules the key.
         if self.config.is_direct and self.rows(IS_DIRECT)[0][0]:
             self._prepared = PreparedSelects()
+
+    def follow_zone(self) -> None:
+        # After SHOW, unlike after a SELECT, a script can still choose its isolation level.
+        named = zone_named(self.rows("SHOW TimeZone")[0][0])
+        self.zone = named or timezone(timedelta(seconds=self.rows(_USUAL_SETTINGS)[0][2]))
 
     def execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False, skip: int = 0) -> Any:
         if self.is_set_up:
@@ -185,7 +190,7 @@ class PostgresConnection(OdbcConnection):
         self.send("ROLLBACK; BEGIN" if keeps_session else "ROLLBACK")
 
     def reset(self) -> bool:
-        self.in_autocommit = False
+        self.in_autocommit, self.zone = False, self._usual_zone
         self._postponed = ()
         self.forget_prepared()
         self._close_cursors()

@@ -91,7 +91,7 @@ class Postgres(Dialect):
                 text = to_json(value).decode()
             elif isinstance(value, list):
                 return self._array_text(element, value, is_native)
-            elif element.kind in (Kind.BINARY, Kind.TIMESTAMP, Kind.INSTANT) or element.is_shape:
+            elif element.kind is Kind.BINARY or element.zone or element.is_shape:
                 text = str(self.wire(element, self._convert(element, value)))
             else:
                 text = to_json(value).decode() if isinstance(value, bool | dict) else read_text(value)

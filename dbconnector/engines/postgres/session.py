@@ -5,6 +5,7 @@ or ROLLBACK is sent together with a BEGIN, and the session is held until it has 
 """
 
 import time
+from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -28,9 +29,12 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.results import NO_ROWS, ResultSet, Row
 from dbconnector.model.tables import Mode, Table
+from dbconnector.model.values import Staged
 from dbconnector.scripts.statements import Piece, Script
 
 _CURSOR = "dbc_cursor"
+# A multiple of three, so that the parts in base64 can be joined.
+_STAGED_BYTES = 3 * 512 * 1024
 _QUERY_STARTS = ("SELECT", "WITH", "VALUES", "TABLE", "(")
 _NOT_IN_CURSORS = frozenset({"INSERT", "UPDATE", "DELETE", "MERGE", "INTO", "SHARE"})
 # Moves a column's sequence up to its greatest value: never backwards, and only if the login may.
@@ -114,6 +118,16 @@ class PostgresSession(Session):
         rows = result.rows()
         return Written(cursor.rowcount, rows[0][-1] if rows else None, ResultSet(result.names, [rows]))
 
+    @contextmanager
+    def staged(self, content: bytes) -> Iterator[bytes | Staged]:
+        """Sends the bytes in parts, as settings that end with the transaction."""
+        parts: list[str] = []
+        for start in range(0, len(content), _STAGED_BYTES) if len(content) > _STAGED_BYTES else ():
+            name, text = f"dbconnector.part{len(parts)}", b64encode(content[start : start + _STAGED_BYTES]).decode()
+            self.rows(f"SELECT set_config('{name}', ?, true) IS NULL", text)
+            parts.append(f"current_setting('{name}')")
+        yield Staged(f"decode(array_to_string(ARRAY[{', '.join(parts)}], ''), 'base64')") if parts else content
+
     def run_script(self, script: Script) -> Iterator[ResultSet]:
         if any(piece.keys[0] == "COPY" and {"STDOUT", "STDIN"}.intersection(piece.keys) for piece in script.pieces):
             # The driver would wait for ever for the end of the data.
@@ -146,6 +160,9 @@ class PostgresSession(Session):
             note_cost(script.text, sum(sizes), started)
             if has_mark:
                 note_length(script.text, is_short=False)
+
+    def _follow_zone(self) -> None:
+        self.connection.follow_zone()
 
     def _run_piece(self, piece: Piece) -> Iterator[ResultSet]:
         run = partial(self._result_of, piece)

@@ -29,6 +29,8 @@ class SqliteConnection(DriverConnection):
     driver_errors = (sqlite3.Error, sqlite3.Warning, OverflowError, MemoryError)
     # Why one of our functions has failed. sqlite3 itself says only that it did.
     _refusal: ApiError | None = None
+    # What dbc_staged() gives. A cached statement would keep its copy of a bound value.
+    staged: bytes | None = None
 
     def _open(self) -> None:
         try:
@@ -45,6 +47,7 @@ class SqliteConnection(DriverConnection):
         self._connection.set_authorizer(_authorize)
         register_functions(self._connection, self.config.zone)
         register_translated_functions(self._connection, lambda: self.presentation)
+        self._connection.create_function("dbc_staged", 0, lambda: self.staged)
         self._connection.create_function("dbc_add", 6, self._add)
         self._connection.create_function("dbc_sha256", 1, lambda blob: None if blob is None else sha256(blob).digest())
         self.execute("PRAGMA foreign_keys = ON")

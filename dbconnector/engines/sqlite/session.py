@@ -1,7 +1,7 @@
 """SQLite's statements and transactions."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +16,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column
 from dbconnector.model.names import Name
 from dbconnector.model.results import ResultSet
+from dbconnector.model.values import Staged
 from dbconnector.scripts.statements import Script
 
 
@@ -79,6 +80,14 @@ class SqliteSession(Session):
 
     def call(self, call: Call, outcome: Outcome) -> Iterator[ResultSet]:
         raise ApiError(Problem.UNSUPPORTED, engine="sqlite", what="stored procedures")
+
+    @contextmanager
+    def staged(self, content: bytes) -> Iterator[Staged]:
+        self.connection.staged = content
+        try:
+            yield Staged("dbc_staged()")
+        finally:
+            self.connection.staged = None
 
     def begin(self, kind: TransactionKind) -> None:
         # IMMEDIATE takes the write lock now. A reader that asks for it later fails rather than waits.
