@@ -210,6 +210,8 @@ def _read_box(value: object) -> list[float]:
         west, south, east, north = (float(read_number(each)) for each in sides)
     except ValueError:
         raise ValueError("takes four numbers: [west, south, east, north]") from None
+    # A map that is zoomed out shows more than the world.
+    west, east = max(west, -180), min(east, 180)
     if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
         raise ValueError("needs west below east, from -180 to 180, and south below north, from -90 to 90")
     return [west, south, east, north]

@@ -19,7 +19,7 @@ from dbconnector.builder.datetimes import (
 )
 from dbconnector.model.columns import Column, Kind
 from dbconnector.model.values import Value
-from dbconnector.wire.reading import FileText, read_boolean, read_integer, read_number, read_text
+from dbconnector.wire.reading import FileText, read_boolean, read_integer, read_json, read_number, read_text
 from dbconnector.wire.writing import to_json
 
 _UUID = re.compile(r"\{?([0-9a-f]{8})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{4})-?([0-9a-f]{12})\}?", re.I)
@@ -117,6 +117,9 @@ def _opaque(column: Column, value: object) -> str:
         from dbconnector.wire.shapes import to_store
 
         return to_store(column, value)
+    if column.is_shape and isinstance(value, str) and value.startswith('"'):
+        # Parquet holds shapes as JSON, and so one that has no GeoJSON form as a JSON string.
+        return read_text(read_json(value))
     return _text(column, value)
 
 

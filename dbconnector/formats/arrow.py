@@ -23,6 +23,7 @@ from dbconnector.wire.writing import to_json, to_text
 
 _GROUP_BYTES = 16 * 1024 * 1024
 _WIDEST_DECIMAL, _WIDEST_COMMON_DECIMAL = 76, 38
+_USUAL_SCALE = 18
 _BY_KIND = {
     Kind.BOOLEAN: pa.bool_(),
     Kind.FLOAT: pa.float64(),
@@ -117,6 +118,8 @@ def _type_of_values(column: Column | None, batches: Iterable[Sequence[Row]], at:
                 whole, scale = max(whole, digits_of(number)[0]), max(scale, -int(number.as_tuple().exponent))
     types.discard(NoneType)
     if types <= {int, Decimal} and (Decimal in types or (column and column.kind is not Kind.ANY)):
+        # Spare decimals give each export of a column one type. A table made from the first would round later ones.
+        scale = max(scale, min(_USUAL_SCALE, _WIDEST_COMMON_DECIMAL - whole))
         found = _decimal_type(max(whole + scale, _WIDEST_COMMON_DECIMAL), scale)
     elif types == {int, float} and whole < 16:
         found = pa.float64()

@@ -73,6 +73,7 @@ class _Sheet:
     def __init__(self, sheet: Any, formats: dict[str, Any], result: ResultSet) -> None:
         self._sheet, self._formats, self._result = sheet, formats, result
         self._types = [each and _TEMPORAL_TYPES.get(each.kind) for each in result.columns] or [None] * len(result.names)
+        self._in_local_time = {at for at, each in enumerate(result.columns) if each and each.zone}
 
     def write(self) -> None:
         names = self._result.names
@@ -98,7 +99,8 @@ class _Sheet:
         kind = value.stands_for if isinstance(value, TemporalText) else self._types[column]
         moment = _moment_in(value, kind)
         if moment is None:
-            return self._text(row, column, to_text(value) or "")
+            text = to_text(value) or ""
+            return self._text(row, column, text.removesuffix("Z") if column in self._in_local_time else text)
         is_day = isinstance(moment, datetime)
         is_date = kind is date or type(value) is date
         form = "yyyy-mm-dd" if is_date else "yyyy-mm-dd " * is_day + "hh:mm:ss" + ".000" * bool(moment.microsecond)

@@ -18,8 +18,6 @@ from dbconnector.wire.arrays import read_array
 from dbconnector.wire.writing import Document, timestamp_form
 
 TYPES = ("v1", "native")
-# An earlier timestamp becomes a text in UTC.
-_FIRST_YEAR_OF_WORKBOOKS = 1900
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,8 +88,6 @@ def _as_instant(zone: tzinfo, value: Any) -> Any:
 
 def _on_the_wall(zone: tzinfo, is_instant: bool, value: Any) -> Any:
     moment = moment_in(value)
-    if moment and moment.year < _FIRST_YEAR_OF_WORKBOOKS:
-        return value if is_instant else _as_instant(zone, value)
     if moment is None or not (is_instant or moment.tzinfo):
         return value
     return to_local((moment.astimezone(UTC) if moment.tzinfo else moment).replace(tzinfo=None), zone)

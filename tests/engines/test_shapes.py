@@ -198,7 +198,7 @@ def test_what_has_no_place_on_a_map_is_refused(db, query, words):
 @pytest.mark.once_per_engine
 def test_a_bad_box_or_shape_is_refused_by_name(db):
     table = places(db)
-    for box in ([1, 2, 3], "downtown", [0, 5, 1, 4], [5, 0, 4, 1], [0, 0, 200, 1], [0, 0, 1, None], None):
+    for box in ([1, 2, 3], "downtown", [0, 5, 1, 4], [5, 0, 4, 1], [190, 0, 200, 1], [0, 0, 1, None], None):
         assert "'geom:bbox'" in db.error("select", table=table, filter={"geom:bbox": box})
     assert "needs a column of shapes" in db.error("select", table=table, filter={"name:bbox": DOWNTOWN})
     for shape in ({"type": "Feature"}, {"type": "Point", "coordinates": "here"}, point(HALL) | {"crs": "mine"}):

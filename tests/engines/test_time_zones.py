@@ -200,6 +200,7 @@ def test_an_argument_that_may_be_a_date_is_not_shifted(db):
 def test_times_that_a_workbook_holds_as_text_load_as_they_were(db):
     local, columns = in_new_york(db), {"at": "timestamp", "all": "timestamp[]", "zoned": "timestamptz[]"}
     table = local.table(columns, [["1890-07-01 09:00", ["2025-07-01 09:00"], ["2025-07-01 09:00"]]])
+    local.run("insert", table=table, rows=[{"at": "2025-07-04 09:00:00.123456"}])
     assert local.load(table, local.export(table, "xlsx", types="native")).ok
-    first, loaded = db.run("select", table=table)
-    assert first == loaded
+    rows = db.run("select", table=table)
+    assert rows[:2] == rows[2:]

@@ -5,6 +5,7 @@ import sys
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import duckdb
 import pandas as pd
@@ -97,7 +98,7 @@ def test_documents_arrays_and_numbers_without_a_size(db, tmp_path):
     )
     content = db.export(table, "parquet")
     assert read_by_duckdb(content, tmp_path) == (
-        {"doc": "JSON", "days": "DATE[]", "n": "DECIMAL(38,3)", "ns": "DECIMAL(38,0)[]"},
+        {"doc": "JSON", "days": "DATE[]", "n": "DECIMAL(38,18)", "ns": "DECIMAL(38,18)[]"},
         [('{"a": [1]}', [date(2025, 7, 4), None], Decimal("1.5"), [1]), ('"x"', None, Decimal("0.125"), [])],
     )
     ok(db.load(copy := db.table(columns), content, types="native"))
@@ -167,3 +168,16 @@ def test_without_pyarrow_the_error_says_how_to_install_it(tmp_path, monkeypatch)
         rows = f"/v1/connections/{owner.add_people()}/tables/people/rows"
         for reply in (owner.get(f"{rows}.parquet"), owner.post(rows, data=file)):
             assert "pip install '.[parquet]'" in error_of(reply)
+
+
+@pytest.mark.engines("sqlite")
+def test_a_moment_is_judged_as_a_date_in_its_own_zone_and_a_map_is_an_object(db):
+    def file_at(hour):
+        moment = datetime(2025, 7, 4, hour, tzinfo=ZoneInfo("America/New_York"))
+        pairs = pa.array([[("a", 1)]], pa.map_(pa.string(), pa.int8()))
+        pq.write_table(pa.table({"day": [moment], "doc": pairs}), file := io.BytesIO())
+        return file.getvalue()
+
+    table = db.table({"day": "date", "doc": "json"})
+    assert "has a time of day" in db.load(table, file_at(20)).text and db.load(table, file_at(0)).ok
+    assert db.run("select", table=table, types="native") == [{"day": "2025-07-04", "doc": {"a": 1}}]

@@ -20,7 +20,7 @@ from dbconnector.wire.writing import shortest_real
 
 # pandas stores a data frame's index under such a name, if the index has none.
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
-_DAMAGED = (pa.ArrowException, OSError, ValueError, OverflowError)
+_DAMAGED = (pa.ArrowException, OSError, ValueError, OverflowError, KeyError)
 
 
 class Parquet(Source):
@@ -86,9 +86,11 @@ def _cells(column: Any) -> list[Any]:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if pa.types.is_timestamp(column.type):
-        # As text it keeps its nanoseconds, and ends in Z if it has a zone.
-        column = column.cast(pa.timestamp(column.type.unit, column.type.tz and "UTC")).cast(pa.string())
-    values: list[Any] = column.to_pylist()
+        # As text it keeps its nanoseconds, and has an offset if it has a zone.
+        in_utc = column.cast(pa.timestamp(column.type.unit, column.type.tz and "UTC"))
+        # In its own zone it has its own date. But an early offset can have seconds, which the text would lose.
+        column = pc.if_else(pc.less(pc.year(in_utc), 1973), in_utc.cast(pa.string()), column.cast(pa.string()))
+    values: list[Any] = column.to_pylist(maps_as_pydicts="strict")
     if pa.types.is_float32(column.type):
         values = [each and shortest_real(each) for each in values]
     is_plain = column.type == pa.string() or pa.types.is_integer(column.type)
@@ -102,7 +104,7 @@ def _cell(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_cell, value))
     if isinstance(value, dict):
-        return {key: _cell(each) for key, each in value.items()}
+        return {str(key): _cell(each) for key, each in value.items()}
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     if isinstance(value, date | time):
