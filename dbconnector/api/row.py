@@ -99,8 +99,13 @@ def put_bytes(token: str, name: str, column: str) -> Response:
     context, exchange = current_request(WriteBytes, token), current()
     operation = WriteBytes(table=name, column=column, if_match=if_match(), **KEY.read(read_query_string()))
     context = exchange.services.pipeline.allowed(context, operation)
-    if exchange.request.mimetype == "multipart/form-data" or exchange.request.content_encoding:
-        raise ApiError(Problem.MALFORMED_BODY, reason="it must be the file itself, as curl -T sends it")
+    headers = exchange.request.headers
+    if (
+        exchange.request.mimetype == "multipart/form-data"
+        or "Content-Encoding" in headers
+        or "Content-Range" in headers
+    ):
+        raise ApiError(Problem.MALFORMED_BODY, reason="it must be the whole file itself, as curl -T sends it")
     content = cast(BoundedRequest, exchange.request).body
     sent = [column, hashlib.sha256(content).hexdigest()]
     return _write(exchange.services.pipeline.renewed(context), replace(operation, content=content), sent)

@@ -17,8 +17,6 @@ from dbconnector.model.tables import Table
 # A value for each column of a table's key, by the column's own name.
 Key = Mapping[str, object]
 
-_LONGEST_UNHASHED = 8000
-
 
 def read_key(table: Table, given: str | Mapping[str, str]) -> Key:
     """Returns the caller's key. Raises unless it gives one value for each column of the table's."""
@@ -49,13 +47,16 @@ class RowStatements:
         self.columns = [*table.columns, *table.invisible]
 
     def hash_of(self, column: Column) -> str | None:
-        """Returns SQL for the hash that stands for a long binary column in the row's state, or None if none does."""
-        is_long = column.kind is Kind.BINARY and not 0 < (column.length or 0) <= _LONGEST_UNHASHED
-        return self._dialect.sha256(self._table, self._dialect.quote(column.name)) if is_long else None
+        """Returns SQL for the hash that stands for a binary column in the row's state, or None if none does."""
+        is_binary = column.kind is Kind.BINARY
+        return self._dialect.sha256(self._table, self._dialect.quote(column.name)) if is_binary else None
 
     def state(self, *, locked: bool = False) -> Statement:
         """Returns a select of each of `columns`, exactly."""
         return self._select([self.hash_of(each) or self._dialect.read_key(each) for each in self.columns], locked)
+
+    def presence(self) -> Statement:
+        return self._select(["1"])
 
     def parts(self, column: Column, size: int) -> Iterator[Statement]:
         """Yields selects of a binary value's parts without end, or one of the whole if the server cannot cut it."""

@@ -16,6 +16,7 @@ from dbconnector.engines.session import TransactionKind
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.batches import Perform
 from dbconnector.execution.catalog import Catalog
+from dbconnector.execution.holding import read_back
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_table, resolve_target_table
 from dbconnector.execution.transaction import Transaction
@@ -34,7 +35,8 @@ from dbconnector.model.operations import (
 from dbconnector.model.results import Body, Result, Row
 from dbconnector.model.tables import Table
 from dbconnector.model.tags import require_match
-from dbconnector.wire.json_rows import json_lines
+from dbconnector.wire.json_rows import json_document, json_lines
+from dbconnector.wire.writing import to_text
 
 # A driver holds several copies of what it fetches, so a long value is read in parts of this size.
 _PART_BYTES = 2 * 1024 * 1024
@@ -67,20 +69,10 @@ class OneRow:
             case ReadBytes():
                 return self._read_bytes(operation.column)
             case UpdateRow():
-                self._update(operation.values)
-                return self._read(operation)
+                return self._update_and_read(operation)
             case WriteBytes():
-                column = _binary_column(self._table, operation.column)
-                # A column with a length gets the plain bytes, which are checked against that.
-                with (
-                    nullcontext(operation.content)
-                    if column.length
-                    else self._session.staged(operation.content) as value
-                ):
-                    self._update({column.name: value})
-                return _reply([], None if self._table.is_write_only else self._tag_if_visible())
-        self._write(Delete(table=operation.table, filter=key_filter(self._key), min_affected=1, max_affected=1))
-        return _reply([], None)
+                return self._write_bytes(operation)
+        return self._delete()
 
     def _read(self, operation: ReadRow | UpdateRow) -> Result:
         # The tag comes first. If the row changes in between, the tag is the older, and a write with it is refused.
@@ -111,27 +103,63 @@ class OneRow:
         if read.digest() != expected:
             raise DatabaseError("The value changed while it was read", retry=Retry.AFTER_PAUSE)
 
-    def _update(self, values: Mapping[str, Any]) -> None:
-        """Updates the row, and follows it to its new key."""
-        names = {name: self._table.column(name).name for name in values}
-        # A row that is sent back whole holds its key, and SQL Server refuses to set an identity even to itself.
-        same = [name for name in values if names[name] in self._key and str(values[name]) == self._key[names[name]]]
-        changed = {name: value for name, value in values.items() if name not in same}
-        new_key = {names[name]: value for name, value in changed.items() if names[name] in self._key}
-        if any(isinstance(value, dict | list) for value in new_key.values()):
-            raise invalid_key("a key column takes one plain value here")
-        if changed:
-            filter, table = key_filter(self._key), self._operation.table
-            self._write(Update(table=table, filter=filter, values=changed, min_affected=1, max_affected=1))
+    def _update_and_read(self, operation: UpdateRow) -> Result:
+        values = self._without_unchanged(operation.values)
+        by_column = ((self._table.column(name), value) for name, value in values.items())
+        new_key = {column.name: value for column, value in by_column if column.name in self._key}
+        if computed := next((name for name, value in new_key.items() if isinstance(value, dict | list)), None):
+            raise ApiError(Problem.INVALID_VALUE, name=computed, reason="a key takes one plain value here")
+        # A trigger may skip the update. The reply then shows what it has left.
+        if not (values and self._update(values)):
+            self._require_row()
+            return self._read(operation)
         self._key = {**self._key, **new_key}
-
-    def _write(self, write: Update | Delete) -> None:
         try:
-            self._perform(write)
+            return self._read(operation)
         except ApiError as error:
-            if error.problem is Problem.TOO_FEW_AFFECTED:
-                raise ApiError(Problem.ROW_NOT_FOUND) from None
+            if error.problem is not Problem.ROW_NOT_FOUND:
+                raise
+            raise invalid_key("the database would store the row under another key, or hide it. Use update") from None
+
+    def _without_unchanged(self, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Leaves out what the database generates, if it is as a reply shows it. So a row can be sent back whole."""
+        columns = {name: self._table.column(name) for name in values}
+        generated = {name: each.name for name, each in columns.items() if each.identity or each.is_read_only}
+        if not generated:
+            return values
+        select = Select(table=self._operation.table, fields=[*generated.values()], filter=key_filter(self._key))
+        rows = read_back(json_document(self._perform(select).document), self._request.settings, "The row")
+        same = {name for row in rows for name, own in generated.items() if to_text(row[own]) == to_text(values[name])}
+        return {name: value for name, value in values.items() if name not in same}
+
+    def _write_bytes(self, operation: WriteBytes) -> Result:
+        column = _binary_column(self._table, operation.column)
+        # A column with a length gets the plain bytes, which are checked against that.
+        with nullcontext(operation.content) if column.length else self._session.staged(operation.content) as value:
+            if not self._update({column.name: value}):
+                self._require_row()
+                raise DatabaseError("A trigger has skipped the update")
+        return _reply([], None if self._table.is_write_only else self._tag_if_visible())
+
+    def _delete(self) -> Result:
+        # The count cannot tell, as a trigger may mark the row as deleted in place of deleting it.
+        self._require_row()
+        self._write(Delete(table=self._operation.table, filter=key_filter(self._key), max_affected=1))
+        return _reply([], None)
+
+    def _update(self, values: Mapping[str, Any]) -> bool:
+        """Updates the row, and returns whether the database has counted it."""
+        update = Update(table=self._operation.table, filter=key_filter(self._key), values=values, max_affected=1)
+        return bool(self._write(update)["Updated"])
+
+    def _write(self, write: Update | Delete) -> Any:
+        try:
+            return self._perform(write).document
+        except ApiError as error:
             raise _ambiguous() if error.problem is Problem.TOO_MANY_AFFECTED else error from None
+
+    def _require_row(self) -> None:
+        self._one(self._statements(self._table).presence())
 
     def _require_unchanged(self) -> None:
         """Locks the row until the transaction ends, and raises unless it has a tag that the caller expects."""

@@ -48,9 +48,8 @@ class ReplyCache:
             return run()
         named = [
             request.connection.id,
-            statement.revision
-            if statement
-            else [request.kept_under, request.pool.config.text, scope and scope.fingerprint],
+            statement and statement.revision,
+            request.kept_under and [request.kept_under, request.pool.config.text, scope and scope.fingerprint],
             request.format.name,
             request.format.options,
             operation.sent,

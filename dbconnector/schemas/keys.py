@@ -23,7 +23,7 @@ def read_expiry(written: str) -> int:
     try:
         expires = now + int(span[1]) * _MILLISECONDS_IN[span[2]] if span else milliseconds_of(written)
     except ValueError:
-        raise ValueError("must be a time, such as 2030-01-31T00:00:00Z, or a span, such as 90d") from None
+        raise ValueError("must be a time, such as 2030-01-31T00:00:00Z, or a span, such as 10m, 12h or 90d") from None
     if expires <= now:
         raise ValueError("must be in the future")
     return expires

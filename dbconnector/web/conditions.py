@@ -56,8 +56,10 @@ def in_range(response: Response, size: int) -> Response:
     """Cuts a reply that `tagged` has passed down to the bytes that Range asks for."""
     response.headers["Accept-Ranges"] = "bytes"
     request = current().request
-    # Werkzeug would refuse several ranges, where the whole body is a right answer.
-    if response.status_code != 200 or not request.range or len(request.range.ranges) > 1:
+    asked = request.range
+    # Werkzeug would refuse another unit, several ranges and a suffix that is too long. The whole body answers those.
+    is_part = asked and asked.units == "bytes" and len(asked.ranges) == 1 and -asked.ranges[0][0] <= size
+    if response.status_code != 200 or not is_part:
         return response
     environ = {key: value for key, value in request.environ.items() if key not in _CHECKED_HERE}
     response.make_conditional(environ, accept_ranges=True, complete_length=size)

@@ -122,7 +122,7 @@ def test_any_route(owner, people, keeper, route, data, query):
     # As names, and never as the ID of the caller.
     odd = (texts | names).map(lambda text: "x" + quote(text, safe=""))
     named = {"token": token, "connection": token, "user": user, "driver": "sqlite", "name": "people"}
-    for name, good in {**named, "file": "x", "format": "csv", "id": 0}.items():
+    for name, good in {**named, "file": "x", "format": "csv", "id": 0, "column": "Name"}.items():
         if f"<{name}>" in path:
             path = path.replace(f"<{name}>", data.draw(st.sampled_from([str(good)] * 2) | odd))
     assert "<" not in path

@@ -152,3 +152,10 @@ def test_gdal_and_pandas_read_a_link_to_a_table(db):
     for source in (features, f"/vsicurl/{features}"):
         command = [program("ogr2ogr", "gdal-bin"), "-f", "CSV", "/vsistdout/", source]
         assert len(subprocess.check_output(command, env={"no_proxy": "*"}).splitlines()) == 1 + len(rows)
+
+
+def test_a_new_link_to_a_statement_gets_no_other_links_rows(owner, people):
+    path = owner.save(people, "SELECT Age FROM people WHERE ID = 3")
+    assert owner.stranger().request("HEAD", link_to(owner, path)).ok
+    ok(owner.post("/v1/update/sqlite", {"token": people, "table": "people", "filter": {"ID": 3}, "values": {"Age": 2}}))
+    assert owner.stranger().get(link_to(owner, path), headers={"Range": "bytes=0-"}).json() == [{"Age": 2}]

@@ -57,4 +57,4 @@ def test_the_examples_of_a_page_give_the_replies_that_it_shows(page, tmp_path):
     logging_in = examples_in("docs/guides/logging-in.md")[0]
     examples = [logging_in, *(each for each in examples_in(page) if each != logging_in)]
     with Demo(tmp_path) as demo:
-        paste(examples, {ADDRESS: demo.url}, OWNER_PASSWORD=printed_password(demo))
+        paste(examples, {ADDRESS: demo.url}, tmp_path, OWNER_PASSWORD=printed_password(demo))

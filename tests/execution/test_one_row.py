@@ -233,3 +233,25 @@ def test_an_addition_cannot_leave_the_grant_or_come_from_data(db):
     read = {"op": "query", "statement": f"SELECT 1 AS {db.quote('$add')}"}
     write = {"op": "update", "table": table, "filter": {"ID": 1}, "values": {"Ward": {"$ref": "0.0"}}}
     assert "Invalid value for 'Ward'" in db.error("batch", operations=[read, write])
+
+
+@pytest.mark.without_pooler
+def test_a_computed_column_can_be_sent_back_but_not_changed(db):
+    computed = db.pick(mssql="AS (n * 2) PERSISTED", default="int GENERATED ALWAYS AS (n * 2) STORED")
+    table = db.table({"ID": "identity", "n": "int", "twice": computed})
+    db.run("insert", table=table, rows=[{"n": 1}])
+    row = Row(db, table, 1)
+    assert ok(row.patch({**ok(row.get()), "n": 2})) == {"ID": 1, "n": 2, "twice": 4}
+    assert error_of(row.patch({"twice": 5}))
+
+
+@pytest.mark.engines("sqlite")
+def test_a_trigger_that_takes_over_is_no_missing_row(db):
+    table = tickets(db)
+    mark = f"UPDATE {table} SET Status = 'gone' WHERE ID = old.ID"
+    db.query(f"CREATE TRIGGER {unique()} BEFORE DELETE ON {table} BEGIN {mark}; SELECT RAISE(IGNORE); END")
+    db.query(f"CREATE TRIGGER {unique()} BEFORE UPDATE OF Ward, Photo ON {table} BEGIN SELECT RAISE(IGNORE); END")
+    row = Row(db, table, 1)
+    ok(row.delete(), 204)
+    assert ok(row.patch({"Ward": 5}, fields="Status,Ward")) == {"Status": "gone", "Ward": 1}
+    assert "skipped" in error_of(row.put("Photo", b"x"))

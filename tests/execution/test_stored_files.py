@@ -72,7 +72,7 @@ def test_ranges(db):
 
     assert part("1000000-2000000") == (206, "bytes 1000000-2000000/3000000", content[1_000_000:2_000_001])
     assert part("-3", **{"If-Range": tag}) == (206, "bytes 2999997-2999999/3000000", content[-3:])
-    assert part("0-1", **{"If-Range": '"older"'}) == part("0-1,5-6") == (200, None, content)
+    assert part("0-1", **{"If-Range": '"older"'}) == part("0-1,5-6") == part("-4000000") == (200, None, content)
     assert part("3000000-")[:2] == (416, "bytes */3000000")
     head = row.send("HEAD", column="Photo")
     assert (head.headers["Content-Length"], head.headers["Accept-Ranges"], head.content) == ("3000000", "bytes", b"")
@@ -83,7 +83,9 @@ def test_what_is_no_file_is_refused(db):
     _, row = photo_row(db)
     assert "does not hold bytes" in error_of(row.put("Name", b"x")) == error_of(row.get(column="Name"))
     form = row.client.put(f"{row.path}/Photo?key=1", files={"file": b"x"})
-    assert "the file itself" in error_of(form)
+    assert (
+        "the whole file" in error_of(form) == error_of(row.put("Photo", b"x", headers={"Content-Range": "bytes 0-0/9"}))
+    )
     assert ok(row.get()) == {"ID": 1, "Name": "a", "Photo": None}
 
 
