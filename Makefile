@@ -8,7 +8,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DRIVERS := unixodbc odbc-postgresql odbc-mariadb tdsodbc
 SERVERS := postgresql mariadb-server
-MAPS := postgresql-postgis gdal-bin
+MAPS := postgresql-postgis gdal-bin jq
 # The tests start the program hundreds of times, and each start would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 

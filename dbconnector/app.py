@@ -19,6 +19,7 @@ from dbconnector.api import (
     links,
     loads,
     me,
+    requests,
     row,
     rows,
     users,
@@ -53,6 +54,7 @@ _RESOURCES = (
     grants,
     records,
     trials,
+    requests,
     audit,
     admin,
 )

@@ -174,6 +174,7 @@ class Problem(Enum):
     CONNECTION_SEALED = 503, "The connection is encrypted under a secret key that this task does not have"
     DISK_FULL = 503, "The service has no temporary space for this request"
     STORE_UNAVAILABLE = 503, "The service's store cannot be reached"
+    CANCELLED = 409, "The request was cancelled, and nothing was changed"
     STATEMENT_TIMEOUT = 504, "The statement ran past its limit of {seconds} s and was cancelled"
     REQUEST_TIMEOUT = 504, "The request ran past its limit of {seconds} s and was cancelled"
     INTERNAL = 500, "Unexpected {message}"

@@ -67,7 +67,7 @@ def _keys(text: str) -> tuple[str, ...]:
     return tuple(_key(line.strip()) for line in text.replace(",", "\n").splitlines() if line.strip())
 
 
-def _rate(text: str) -> str:
+def read_rate(text: str) -> str:
     try:
         (_,) = limits.parse_many(text)
     except ValueError:
@@ -227,9 +227,9 @@ class Settings(Limits):
     mcp_max_rows: int = _setting(_number(int, 1, 100_000), 200)
     mcp_max_bytes: int = _setting(_number(int, KIB, 64 * MIB), 64 * KIB)
 
-    rate_limit: str = _setting(_rate, "6000/minute")
-    public_rate_limit: str = _setting(_rate, "600/minute")
-    failed_login_limit: str = _setting(_rate, "10/minute")
+    rate_limit: str = _setting(read_rate, "6000/minute")
+    public_rate_limit: str = _setting(read_rate, "600/minute")
+    failed_login_limit: str = _setting(read_rate, "10/minute")
     rate_limit_storage: str = _setting(_rate_storage, "memory://", secret=True)
     rate_limit_status: int = _setting(_choice({"200": 200, "429": 429}), 200)
 

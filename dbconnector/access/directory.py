@@ -29,7 +29,8 @@ class Directory:
         self._lock = threading.Lock()
         self._store_is_down = False
         self._confirmed_at = self._reading_since = time.monotonic()
-        self._snapshot = read_snapshot(store, None)
+        # The snapshot as it was last read, however long ago. Decide nothing about access by it.
+        self.copy = read_snapshot(store, None)
 
     def decide(self, decision: Callable[[Snapshot], T]) -> T:
         """Returns `decision` of the copy. If that raises, the copy may be stale, so it is retried on a fresh one."""
@@ -50,7 +51,7 @@ class Directory:
                 return self.fresh(lock_timeout=0 if is_stalled else _BRIEF_WAIT)
             if time.monotonic() - self._confirmed_at > self._grace:
                 return self.fresh()
-        return self._snapshot
+        return self.copy
 
     def latest(self) -> Snapshot:
         """Returns the store as it stands now, or the copy while the store is down."""
@@ -69,7 +70,7 @@ class Directory:
                 if self._store_is_down:
                     raise ApiError(Problem.STORE_UNAVAILABLE)
                 self._catch_up()
-            return self._snapshot
+            return self.copy
         finally:
             self._lock.release()
 
@@ -80,7 +81,7 @@ class Directory:
     def _catch_up(self) -> None:
         started = self._reading_since = time.monotonic()
         try:
-            self._snapshot = read_snapshot(self._store, self._snapshot)
+            self.copy = read_snapshot(self._store, self.copy)
         except ApiError as error:
             if not self._store_is_down:
                 log.error("The store is down. Known users are served for %g s: %s", self._grace, error.cause)

@@ -160,7 +160,11 @@ def require_in_scope(scope: Scope | None, operation: Operation) -> None:
     if scope is None or isinstance(operation, ListTables | ListProcedures | DescribeAll | Batch | RunStatement):
         return
     if isinstance(operation, TableOperation):
-        if not scope.matching_tables(read_name(operation.table), verbs := operation.verbs):
+        verbs = operation.verbs
+        if not (
+            scope.matching_tables(read_name(operation.table), verbs)
+            or (scope.others and scope.others.allows_all(verbs))
+        ):
             refused = f"{' and '.join(verbs)} on that table" if verbs else "that table"
             raise ApiError(Problem.OUTSIDE_GRANT, name=refused)
     elif not (isinstance(operation, Exec) and scope.matching_procedures(read_name(operation.procname))):

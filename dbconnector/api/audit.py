@@ -36,6 +36,7 @@ _AUDIT_ENTRY = shape(
     Changes=fields.Dict(),
     Statement=optional(fields.String),
     Key=optional(fields.Dict),
+    Request=optional(fields.Dict),
     ActorKey=optional(fields.String),
     ActorSubject=optional(fields.String),
 )

@@ -32,6 +32,7 @@ GRANT = shape(
     Count=fields.Integer(),
     LastUse=fields.String(allow_none=True),
     Scope=optional(fields.Dict),
+    Wildcard=optional(fields.Boolean),
 )
 
 

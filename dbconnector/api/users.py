@@ -36,6 +36,7 @@ _USER = shape(
     Enabled=fields.Boolean(),
     Role=fields.Integer(),
     TTL=fields.String(),
+    RateLimit=optional(fields.String),
     External=optional(fields.List, cls_or_instance=fields.Dict()),
     Session=optional(fields.Raw, allow_none=True),
 )

@@ -7,6 +7,7 @@ from dbconnector.builder.conditions import where_clause
 from dbconnector.builder.dialect import Binder, Dialect
 from dbconnector.builder.filters import FilterResolver
 from dbconnector.builder.links import Linker
+from dbconnector.builder.outputs import plain_outputs
 from dbconnector.builder.statement import Statement
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
@@ -30,7 +31,7 @@ def read_key(table: Table, given: str | Mapping[str, str]) -> Key:
 
 
 def key_filter(key: Key) -> Filter:
-    return Filter(tuple(Term(Equal(name, True, value)) for name, value in key.items()))
+    return Filter(tuple(Term(Equal(name, True, value)) for name, value in key.items()), [key])
 
 
 def invalid_key(reason: str) -> ApiError:
@@ -54,6 +55,9 @@ class RowStatements:
     def state(self, *, locked: bool = False) -> Statement:
         """Returns a select of each of `columns`, exactly."""
         return self._select([self.hash_of(each) or self._dialect.read_key(each) for each in self.columns], locked)
+
+    def logged_key(self) -> Statement:
+        return self._select([each.sql for each in plain_outputs(self._dialect, self._table.logged_key)])
 
     def presence(self) -> Statement:
         return self._select(["1"])

@@ -33,7 +33,8 @@ class RelationPlan:
     """One entry of a select's `with`, checked against its tables.
 
     The parents' keys are sent back to the database with a number each, and each related row comes with the number of
-    the key that the database matched it to. A row holds `outputs`, the keys of its own relations, and that number.
+    the key that the database matched it to. A row holds `outputs`, the keys of its own relations, the
+    `logged` key, and that number.
     """
 
     def __init__(self, dialect: Dialect, parent: Table, request: Relation, linker: Linker) -> None:
@@ -53,6 +54,8 @@ class RelationPlan:
         self.outputs = plain_outputs(dialect, columns)
         self.limit = DEFAULT_LIMIT if request.sort and request.limit is None else request.limit
         self.related = plan_relations(dialect, table, self.outputs, request.related, linker)
+        self.logged = plain_outputs(dialect, () if self.is_count else table.logged_key)
+        self.has_logged_rows: bool = bool(table.logged_as) or any(each.has_logged_rows for each in self.related)
 
     def statement(self, keys: Sequence[Key]) -> Statement:
         dialect, binder = self._dialect, Binder(self._dialect)
@@ -60,7 +63,7 @@ class RelationPlan:
         if self.is_count:
             sql = f"SELECT {dialect.count}(*), dbc_n FROM {source} GROUP BY dbc_n"
             return Statement(sql, binder.parameters, len(keys))
-        listed = select_list(dialect, [*self.outputs, *key_outputs(dialect, self.related)])
+        listed = select_list(dialect, [*self.outputs, *key_outputs(dialect, self.related), *self.logged])
         order = ", ".join(order_terms(dialect, self.sorts))
         if self.limit is not None:
             rank = f"ROW_NUMBER() OVER (PARTITION BY dbc_n ORDER BY {order}) AS dbc_rank"
@@ -71,7 +74,9 @@ class RelationPlan:
 
     @property
     def read_columns(self) -> list[Column]:
-        return [each.column for each in self.outputs] + [key for each in self.related for key in each.link.keys]
+        return [each.column for each in (*self.outputs, *self.logged)] + [
+            key for each in self.related for key in each.link.keys
+        ]
 
     def _source(self, keys: Sequence[Key], binder: Binder) -> str:
         """Returns the FROM clause that joins the numbered keys to the related rows."""

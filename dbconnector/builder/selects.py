@@ -22,7 +22,7 @@ from dbconnector.model.tables import Table, index_by_name
 class SelectPlan:
     """All of a select but its filter and its page, checked against its table. Requests of one shape share it.
 
-    A row holds `outputs`, and then the keys of its relations.
+    A row holds `outputs`, and then `keys`: those of its relations, and the `logged` one.
     """
 
     def __init__(self, dialect: Dialect, table: Table, request: Select, linker: Linker) -> None:
@@ -37,7 +37,9 @@ class SelectPlan:
             self.outputs = plain_outputs(dialect, table.columns_named(request.fields) or table.columns)
         self.columns = [output.column for output in self.outputs]
         self.related = plan_relations(dialect, table, self.outputs, request.related, linker)
-        self.keys = key_outputs(dialect, self.related)
+        self.logged = [] if self.is_grouped else plain_outputs(dialect, table.logged_key)
+        self.keys = [*key_outputs(dialect, self.related), *self.logged]
+        self.has_logged_rows = bool(table.logged_as) or any(each.has_logged_rows for each in self.related)
         is_paged = bool(request.sort or request.cursor)
         self.limit = DEFAULT_LIMIT if is_paged and request.limit is None else request.limit
         self.sort_joins = SortJoins(dialect, self.related)
@@ -121,7 +123,7 @@ class SelectStatements:
     """Builds a plan's statements for one request's filter."""
 
     def __init__(self, plan: SelectPlan, filter: Filter, linker: Linker) -> None:
-        self.plan = plan
+        self.plan, self.written_filter = plan, filter.written
         node = FilterResolver(plan.dialect, plan.table, linker).resolve(filter)
         self._filter = joined("AND", [plan.table.row_filter, node]) if plan.table.row_filter else node
         self.is_whole_table = self._filter is None and not plan.sorts and not plan.related

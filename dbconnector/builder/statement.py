@@ -14,3 +14,5 @@ class Statement:
     most_rows: int | None = None
     # Whether the server may copy the rows into a temporary table, as it does to sort a join.
     is_buffered: bool = False
+    # For an insert into a table of `logKeys`: its rows' keys, if it does not return them.
+    given_keys: Sequence[Sequence[Value]] | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from dbconnector.builder.conditions import as_flag, condition_sql, where_clause
-from dbconnector.builder.dialect import Binder, Chunk, Dialect, WriteParts
+from dbconnector.builder.dialect import Binder, Chunk, Dialect, Keys, WriteParts
 from dbconnector.builder.filters import FilterResolver
 from dbconnector.builder.links import Linker
 from dbconnector.builder.outputs import plain_outputs, select_list
@@ -26,6 +26,7 @@ class WritePlan:
     """A write, checked against its table.
 
     A returned row holds `outputs`. If `returns_filter_flag`, a flag follows: 1 if it is inside the row filter.
+    The `logged` key comes last.
     """
 
     def __init__(
@@ -62,6 +63,8 @@ class WritePlan:
         # A statement cannot test its rows against a filter that reads other rows which it may be writing.
         can_judge = can_return and not (is_intercepted or is_unreliable_view or reads_target(table.row_filter))
         self.returns_filter_flag = self.must_stay_inside and can_judge
+        returns_key = request.verb == "insert" and can_return and not is_intercepted
+        self.logged = plain_outputs(dialect, table.logged_key if returns_key else ())
 
     def inserts(self, records: Records, *, wants_identity: bool = False) -> Iterator[Statement]:
         chunks = converted_chunks(self.dialect, records, _ROWS_IN_CHUNK) if records.columns else [[]]
@@ -86,18 +89,31 @@ class WritePlan:
             return
         for column, stored in zip(columns, chunk, strict=True):
             self._check_values(column, stored)
+        keys = self._given_keys(columns, chunk) if self.table.logged_key else None
         columns = [dialect.for_writing(column) for column in columns]
         overriding = dialect.overriding_identity if sets_identity and any(each.identity for each in columns) else ""
         head += f" ({', '.join(dialect.quote(column.name) for column in columns)}){overriding}"
         if count >= _FEWEST_JSON_ROWS and (source := dialect.rows_from_json(self.table, columns, chunk, binder)):
-            yield self._finish("insert", head, f" {source}", binder)
+            yield self._finish("insert", head, f" {source}", binder, given_keys=keys)
             return
         rows = list(zip(*chunk, strict=True))
         at_once = max(1, min(_MOST_VALUES_ROWS, dialect.insert_parameters // len(columns)))
         for start in range(0, count, at_once):
             binder = Binder(dialect)
             values = (", ".join(map(binder.stored, columns, row)) for row in rows[start : start + at_once])
-            yield self._finish("insert", head, f" VALUES ({'), ('.join(values)})", binder, wants_identity)
+            own_keys = keys and keys[start : start + at_once]
+            yield self._finish("insert", head, f" VALUES ({'), ('.join(values)})", binder, wants_identity, own_keys)
+
+    def _given_keys(self, columns: Sequence[Column], chunk: Chunk) -> Keys | None:
+        """Returns the keys that an insert supplies, unless it does not, or they are better read from what is stored."""
+        key = self.table.logged_key
+        # Babelfish cannot both set an identity and return it.
+        if not set(key) <= set(columns) or (self.logged and not any(each.identity for each in key)):
+            return None
+        given = [chunk[columns.index(each)] for each in key]
+        # NULL asks for a new identity, and on MySQL so does 0.
+        is_generated = any(each.identity and not all(values) for each, values in zip(key, given, strict=True))
+        return None if is_generated else [*zip(*given, strict=True)]
 
     def new_values(self, request: Update) -> dict[Column, Value]:
         """Returns the update's values by column, converted and checked."""
@@ -148,6 +164,13 @@ class WritePlan:
         sql = f"SELECT COUNT(*) FROM {dialect.source(self.table, locked=True)}{where}{dialect.for_update}"
         return Statement(sql, binder.parameters, 1)
 
+    def logged_keys(self, node: Node | None, most: int) -> Statement:
+        """Returns a select of the keys of the rows that meet the condition, which locks them where a hint can."""
+        dialect, binder = self.dialect, Binder(self.dialect)
+        listed = select_list(dialect, plain_outputs(dialect, self.table.logged_key))
+        rest = f"{listed} FROM {dialect.source(self.table, locked=True)}{where_clause(node, self.table, binder)}"
+        return Statement(dialect.select(rest, most, 0) + dialect.row_lock, binder.parameters, most)
+
     def highest(self, column: Column) -> Statement:
         return Statement(f"SELECT MAX({self.dialect.quote(column.name)}) FROM {self.target}", (), 1)
 
@@ -159,13 +182,23 @@ class WritePlan:
         """Returns a WHERE clause for the condition and the grant's row filter."""
         return where_clause(joined("AND", [self.table.row_filter, node]), self.table, binder)
 
-    def _finish(self, verb: str, head: str, tail: str, binder: Binder, wants_identity: bool = False) -> Statement:
+    def _finish(
+        self,
+        verb: str,
+        head: str,
+        tail: str,
+        binder: Binder,
+        wants_identity: bool = False,
+        given_keys: Keys | None = None,
+    ) -> Statement:
         """Returns the whole statement, with the clause that returns its rows."""
         row_filter = self.table.row_filter if self.returns_filter_flag else None
         returned = [select_list(self.dialect, self.outputs)] if self.outputs else []
         if row_filter:
             returned.append(f"{as_flag(condition_sql(row_filter, self.table, binder))} AS dbc_inside")
-        needed = [each.column for each in self.outputs] + columns_in(row_filter)
+        logged = [] if given_keys else self.logged
+        returned += (f"{each.sql} AS dbc_logged{position}" for position, each in enumerate(logged))
+        needed = [each.column for each in (*self.outputs, *logged)] + columns_in(row_filter)
         identity = self.table.identity if wants_identity else None
         parts = WriteParts(verb, head, tail, ", ".join(returned), list(dict.fromkeys(needed)), identity, self.table)
-        return Statement(self.dialect.write(parts), binder.parameters)
+        return Statement(self.dialect.write(parts), binder.parameters, given_keys=given_keys)

@@ -7,6 +7,7 @@ from dbconnector.cli.checks import doctor
 from dbconnector.cli.connections import connections, grant, revoke
 from dbconnector.cli.demo import demo
 from dbconnector.cli.keys import keys
+from dbconnector.cli.requests import requests
 from dbconnector.cli.serve import serve
 from dbconnector.cli.shell import Commands
 from dbconnector.cli.statements import statements
@@ -17,7 +18,7 @@ from dbconnector.cli.users import users
 @click.group(
     cls=Commands,
     commands=[
-        *(serve, demo, users, keys, connections, grant, revoke, statements),
+        *(serve, demo, users, keys, connections, grant, revoke, statements, requests),
         *(migrate, rotate_key, doctor, export, import_files),
     ],
     context_settings={"help_option_names": ["-h", "--help"]},

@@ -37,6 +37,7 @@ def users() -> None:
 )
 @click.option("--ip-addresses", "ipaddresses", help="Addresses or CIDR ranges, with commas. Default: anywhere.")
 @click.option("--ttl", help="The life of the user's authTokens, such as 90s or 3m.")
+@click.option("--rate-limit", "ratelimit", help="Such as 600/minute. Default: the service's.")
 @click.option(
     "--external", help='Sign-on rules as JSON, such as [{"groups": "assessors"}]. No password is then asked for.'
 )

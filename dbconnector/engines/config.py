@@ -39,6 +39,10 @@ class ConnectionConfig:
     # The zone in which the database keeps its timestamps that have none.
     zone: tzinfo | None
     types: str
+    # Whether the database is told who is calling.
+    has_session_context: bool
+    # The tables whose rows' keys are logged, as they were written.
+    log_keys: tuple[str, ...]
     # The keys and values as JSON, spelt as the caller sent them, so that a record can give them back.
     text: str = field(repr=False)
 
@@ -61,6 +65,8 @@ class ConnectionConfig:
             "nested_results": values.get("execresult", False),
             "zone": values.get("timezone"),
             "types": "native" if values.get("types") else "v1",
+            "has_session_context": values.get("sessioncontext", False),
+            "log_keys": values.get("logkeys", ()),
         }
 
     @classmethod

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -18,6 +18,7 @@ from dbconnector.engines.fetching import Fetch, in_batches
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column
 from dbconnector.model.results import NO_ROWS, Converter, ResultSet, Row
+from dbconnector.observe.event import RequestStats
 from dbconnector.settings import Settings
 from dbconnector.wire.presentation import Presentation
 
@@ -27,6 +28,8 @@ T = TypeVar("T")
 SHORT_TIMEOUT = 3.0
 # Seconds that a server gets to act on a cancel before the call is abandoned.
 _CANCEL_GRACE = 2.0
+# How often a request that waits for the driver looks whether it has been cancelled.
+_LOOK_UP_INTERVAL = 0.2
 
 
 class DriverConnection(ABC):
@@ -34,6 +37,8 @@ class DriverConnection(ABC):
     driver_errors: tuple[type[Exception], ...]
     # Set while a caller's own SQL runs whose results must say their columns' types.
     presentation: Presentation | None = None
+    # The request that holds the connection, for as long as it can be cancelled.
+    stats: RequestStats | None = None
 
     def __init__(self, config: ConnectionConfig, settings: Settings, deadline: float = math.inf) -> None:
         self.config = config
@@ -46,6 +51,7 @@ class DriverConnection(ABC):
         self._time_left = self.timeout
         self.is_broken = False
         self.has_unread_rows = False
+        self.was_cancelled = False
         # Set once a call has been abandoned. It may still be running.
         self._is_stuck = False
         self._cancelling: threading.Thread | None = None
@@ -71,6 +77,10 @@ class DriverConnection(ABC):
     def read_whole(self, statement: Statement) -> ResultSet:
         """Runs a statement and returns its result, with no paging: the driver may hold all of it in memory."""
         return self.result(self.execute(statement.sql, statement.parameters))
+
+    def identify(self, caller: Mapping[str, str | None]) -> None:
+        """Lets the statements that follow read these values, in place of those of the last caller."""
+        raise NotImplementedError
 
     def forget_prepared(self) -> None:
         """Drops prepared statements after a table has changed, on an engine that would not adapt them."""
@@ -169,16 +179,31 @@ class DriverConnection(ABC):
         limit = min(self._time_left, self.deadline - started)
         if self.is_broken or limit <= 0:
             raise self.timed_out() if limit <= 0 else ApiError(Problem.CONNECTION_LOST)
+        stats = self.stats
+        if stats and stats.cancellation:
+            stats.raise_if_cancelled()
         pending = self._thread.submit(call, *arguments)
-        has_ended = pending.ends_within(limit)
+        has_ended = pending.ends_within(limit if limit < _LOOK_UP_INTERVAL else _LOOK_UP_INTERVAL)
+        while not (has_ended or (stats and stats.cancellation)) and (left := started + limit - time.monotonic()) > 0:
+            has_ended = pending.ends_within(min(left, _LOOK_UP_INTERVAL))
         self._time_left -= time.monotonic() - started
         if not has_ended:
-            self._is_stuck, error = True, self.timed_out()
-            self._start_cancelling()
-            # The result is ignored: a cancelled statement can end as if all were well.
-            pending.ends_within(_CANCEL_GRACE)
-            raise error
+            raise self._stopped(pending, stats.cancellation if stats else "")
         return self._result_of(pending)
+
+    def _stopped(self, pending: Pending[Any], cancellation: str) -> ApiError:
+        """Cancels the running call, and returns the error for its timeout, or for its request's cancellation."""
+        error = ApiError(Problem.CANCELLED, cause=cancellation) if cancellation else self.timed_out()
+        self.was_cancelled = True
+        self._start_cancelling()
+        # The result is ignored: a cancelled statement can end as if all were well.
+        has_ended = pending.ends_within(_CANCEL_GRACE)
+        if cancellation and has_ended and self._cancelling:
+            # A rollback can then still tell whether all was undone.
+            self._cancelling.join(_CANCEL_GRACE)
+            has_ended = not self._cancelling.is_alive()
+        self.is_broken = self._is_stuck = not (cancellation and has_ended)
+        return error
 
     def _result_of(self, pending: Pending[T]) -> T:
         try:
@@ -201,14 +226,14 @@ class DriverConnection(ABC):
 
     @contextmanager
     def short_timeout(self) -> Iterator[None]:
-        """Limits the calls inside it to SHORT_TIMEOUT, and lets them run past the request's deadline."""
-        usual = self.timeout, self.deadline
+        """Limits the calls inside it to SHORT_TIMEOUT, and lets them outlast a deadline or a cancellation."""
+        usual = self.timeout, self.deadline, self.stats
         self.timeout = self._time_left = min(self.timeout, SHORT_TIMEOUT)
-        self.deadline = math.inf
+        self.deadline, self.stats = math.inf, None
         try:
             yield
         finally:
-            self.timeout, self.deadline = usual
+            self.timeout, self.deadline, self.stats = usual
 
     def _replace_stuck_thread(self) -> None:
         if self._is_stuck:

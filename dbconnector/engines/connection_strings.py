@@ -10,6 +10,8 @@ from dbconnector.engines.config_values import STRICT, Reader, boolean_or, either
 from dbconnector.engines.connection_forms import keys_of
 from dbconnector.engines.engine import Engine
 from dbconnector.engines.registry import DEFAULT_ENGINE, ENGINES, engine_named
+from dbconnector.errors import ApiError
+from dbconnector.model.names import read_name, split_list
 from dbconnector.model.zones import zone_named
 from dbconnector.wire.reading import read_boolean, read_integer, read_number, read_text
 
@@ -24,6 +26,18 @@ def _read_zone(value: object) -> tzinfo:
     if zone := zone_named(name := read_word(value)):
         return zone
     raise ValueError(f"must be an IANA name such as America/New_York, and '{name[:60]}' is none")
+
+
+def _read_tables(value: object) -> tuple[str, ...]:
+    try:
+        names = tuple(
+            name for entry in (value if isinstance(value, list) else [value]) for name in split_list(read_text(entry))
+        )
+        for name in names:
+            read_name(name)
+    except (ApiError, ValueError):
+        raise ValueError("must be a list of tables") from None
+    return names
 
 
 _KEYS: dict[str, Reader] = {
@@ -43,6 +57,8 @@ _KEYS: dict[str, Reader] = {
     "execResult": either("nested", "auto"),
     "timeZone": _read_zone,
     "types": either("native", "v1"),
+    "sessionContext": read_boolean,
+    "logKeys": _read_tables,
     **{key: read for engine in ENGINES.values() for key, read in engine.config.own_keys.items()},
 }
 _SPELLINGS = {key.lower(): key for key in _KEYS}

@@ -135,6 +135,14 @@ class Inspector(ABC):
         """Returns the tables and views that the connection's login may use."""
 
     @abstractmethod
+    def own_base_tables(self) -> list[Name]:
+        """Returns the tables in the connection's own schema, but for any that can show what another one holds."""
+
+    def ancestors(self, table: Name) -> list[Name]:
+        """Returns the tables whose rows include this one's, as it is their partition or inherits from them."""
+        return []
+
+    @abstractmethod
     def outlines(self) -> list[Outline]:
         """Returns the columns of every table in `all_tables`, in few statements."""
 

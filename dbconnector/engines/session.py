@@ -184,6 +184,10 @@ class Session(ABC):
         """Commits. Raises OUTCOME_UNKNOWN if the connection fails meanwhile."""
         if time.monotonic() >= self.connection.deadline:
             raise self.connection.timed_out()
+        if stats := self.connection.stats:
+            # This is the last moment at which the request can be cancelled.
+            stats.raise_if_cancelled()
+            self.connection.stats = None
         # A COMMIT that is cut short leaves its outcome unknown.
         self.connection.deadline = max(self.connection.deadline, time.monotonic() + SHORT_TIMEOUT)
         try:
@@ -297,7 +301,7 @@ class Session(ABC):
 
     def clean(self) -> bool:
         """Makes the connection fit for the next caller. Returns False if it cannot."""
-        if not self.try_rollback() or self.rollback_was_incomplete:
+        if not self.try_rollback() or self.rollback_was_incomplete or self.connection.was_cancelled:
             return False
         if self.is_dirty:
             with suppress(ApiError), self.connection.short_timeout():

@@ -1,13 +1,14 @@
 """Gives one attempt at an operation its descriptions of tables and procedures, from the cache or the database."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.engines.inspector import ForeignKey, Index, Inspector
 from dbconnector.engines.session import Session
 from dbconnector.model.columns import Column
-from dbconnector.model.names import Name
+from dbconnector.model.names import Name, read_name
 from dbconnector.model.results import Row
 from dbconnector.model.tables import Base, Procedure, Table
 from dbconnector.pools.catalog_cache import CatalogCache, Subject
@@ -17,7 +18,7 @@ Described = TypeVar("Described", Table | None, Procedure)
 
 # How each kind of description is read. The cache ignores a falsy one, so a tuple lets it keep [], None or False too.
 _READERS: dict[str, Callable[["Catalog", Name], Any]] = {
-    "table": lambda catalog, name: catalog.in_zone(catalog.inspector.table(name)),
+    "table": lambda catalog, name: _with_logged_key(catalog, catalog.in_zone(catalog.inspector.table(name))),
     "procedure": lambda catalog, name: [catalog.in_zone(each) for each in catalog.inspector.procedures(name)],
     "srid": lambda catalog, name: _first_srid(catalog.inspector.session, catalog.table(name[:-1]), name[-1]),
     "keys of": lambda catalog, name: (catalog.inspector.foreign_keys(name, incoming=False),),
@@ -26,6 +27,8 @@ _READERS: dict[str, Callable[["Catalog", Name], Any]] = {
     "bases": lambda catalog, name: (catalog.inspector.bases(table) if (table := catalog.table(name)) else None,),
     "hidden keys": lambda catalog, name: (catalog.inspector.may_hide_incoming_keys(name),),
     "actions": lambda catalog, name: (catalog.inspector.key_actions_in_database(name),),
+    "ancestors": lambda catalog, name: (catalog.inspector.ancestors(name),),
+    "own tables": lambda catalog, _name: (frozenset(catalog.inspector.own_base_tables()),),
     "undo": lambda catalog, name: (catalog.inspector.can_undo(name),),
 }
 
@@ -33,7 +36,9 @@ _READERS: dict[str, Callable[["Catalog", Name], Any]] = {
 class Catalog:
     """Reads each description once, and tracks which came from the pool's cache and so may be stale."""
 
-    def __init__(self, inspector: Inspector, cache: CatalogCache) -> None:
+    def __init__(self, inspector: Inspector, cache: CatalogCache, used: dict[str, None] | None = None) -> None:
+        # The full names of the tables whose rows the operation reads or writes.
+        self.used = {} if used is None else used
         self.inspector: Inspector = inspector
         self._cache = cache
         self._first_version = cache.version
@@ -72,6 +77,15 @@ class Catalog:
     def key_actions_in_database(self, view: Name) -> list[Row] | None:
         return cast(list[Row] | None, self._describe("actions", view)[0])
 
+    def ancestors(self, table: Name) -> list[Name]:
+        return cast(list[Name], self._describe("ancestors", table)[0])
+
+    def own_base_tables(self) -> frozenset[Name]:
+        return cast(frozenset[Name], self._describe("own tables", ())[0])
+
+    def note_use(self, table: Table) -> None:
+        self.used[".".join(table.name)] = None
+
     def can_undo(self, table: Name) -> bool:
         return bool(self._describe("undo", table)[0])
 
@@ -96,11 +110,17 @@ class Catalog:
             self._descriptions |= kept.descriptions
             self._from_cache |= kept.descriptions
             self._forget_outdated_statements()
-            plan, may_call_functions = kept.plan
+            plan, may_call_functions, used = kept.plan
             self.may_call_functions |= may_call_functions
+            self.used |= used
         else:
-            plan = make()
-            self._cache.keep_plan(key, (plan, self.may_call_functions), self._descriptions, self._first_version)
+            all_used, self.used = self.used, {}
+            try:
+                plan = make()
+            finally:
+                used, self.used = self.used, all_used
+                self.used |= used
+            self._cache.keep_plan(key, (plan, self.may_call_functions, used), self._descriptions, self._first_version)
         return plan
 
     @property
@@ -147,6 +167,22 @@ class Catalog:
         if (session := self.inspector.session).catalog_version != self._cache.version:
             session.catalog_version = self._cache.version
             session.connection.forget_prepared()
+
+
+def _with_logged_key(catalog: Catalog, table: Table | None) -> Table | None:
+    """Marks the table if `logKeys` lists it. A name without a schema stands for that table in every schema."""
+    config = catalog.inspector.session.config
+    for written in config.log_keys if table else ():
+        assert table
+        listed = read_name(written)
+        schema = listed[-2].casefold() if len(listed) > 1 else ""
+        for name in (table.name, table.true_name):
+            is_in_schema = schema in ("", "".join(name[-2:-1]).casefold()) or (
+                schema == "dbo" and config.driver != "mssql"
+            )
+            if is_in_schema and listed[-1].casefold() == name[-1].casefold():
+                return replace(table, logged_as=written, logged_key=table.key)
+    return table
 
 
 def _first_srid(session: Session, table: Table | None, name: str) -> list[int]:

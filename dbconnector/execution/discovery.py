@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.execution.catalog import Catalog
+from dbconnector.execution.coverage import other_tables
 from dbconnector.execution.linking import Links, as_on
 from dbconnector.model.names import Name
 from dbconnector.model.tables import Parameter, Procedure, Table
@@ -18,7 +19,9 @@ def list_tables(catalog: Catalog, scope: Scope | None) -> list[dict[str, Any]]:
     types = {each.name: each.type for each in catalog.inspector.all_tables()}
     if scope is not None:
         granted = (catalog.table(entry.name) for entry in scope.tables if entry.allow)
-        types = {table.name: types.get(table.name, "table") for table in granted if table}
+        others = other_tables(catalog, scope) if scope.others and scope.others.allow else frozenset()
+        names = [*(table.name for table in granted if table), *(name for name in types if name in others)]
+        types = {name: types.get(name, "table") for name in names}
     comments = _unless_refused(catalog.inspector.table_comments)
     return [{**_named(name), "type": kind, **_description(comments.get(name))} for name, kind in types.items()]
 

@@ -66,7 +66,8 @@ def _request_hash(request: Request, verb: str, sent: Mapping[str, Any]) -> str:
 def _end_in_failure(keys: IdempotencyKeys, key_hash: str, request: Request, error: BaseException) -> None:
     """Stores a 4xx that followed a write. Otherwise frees the key, unless something may have been written."""
     stats = request.stats
-    if isinstance(error, ApiError) and error.problem.status < 500 and stats.has_sent_write:
+    is_refusal = isinstance(error, ApiError) and error.problem.status < 500 and error.problem is not Problem.CANCELLED
+    if isinstance(error, ApiError) and is_refusal and stats.has_sent_write:
         keys.keep(key_hash, _kept_error(error, may_have_written=stats.may_have_written))
     elif stats.may_have_written:
         keys.abandon(key_hash)

@@ -28,10 +28,10 @@ class Links:
 
     def link(self, start: Table, join: Join) -> Link:
         """Returns the path from `start` to the joined table: one hop, or two through a junction table."""
-        end = self._resolve_related(start, join.table)
+        self.catalog.note_use(end := self._resolve_related(start, join.table))
         if join.through is None:
             return Link(start, (self.hop(end, self._pairs(start, end, join, "on")),))
-        junction = self._resolve_related(start, join.through)
+        self.catalog.note_use(junction := self._resolve_related(start, join.through))
         # If both foreign keys of a junction refer to one table, naming either implies the other.
         if join.through_on:
             outward = self._pairs(junction, end, join, "throughOn")

@@ -98,6 +98,8 @@ class _Load:
             self._session.check_deferred()
         if self._session.in_transaction and operation.dry_run:
             self._session.rollback()
+            if audit := self._request.stats.audit:
+                audit.forget_rows()
         elif self._identity and self._has_set_identity:
             self._session.advance_identity(self._identity[1])
         self._request.stats.rows = self._loaded
@@ -218,7 +220,8 @@ class _Load:
             # Without the lock, two loads at once would each delete the old rows, and both insert.
             self._session.lock_for_upsert(self._table)
             self._writer.note_highest_identity()
-            self._deleted = self._deleter.run(self._deleter.plan.delete(Delete(table="", filter=NO_FILTER))).count
+            everything = Delete(table="", filter=NO_FILTER)
+            self._deleted = self._deleter.run_on_matching(self._deleter.plan.delete(everything), everything)
             self.lines = lines
 
     def _writer_for(self, write: Write) -> Writer:

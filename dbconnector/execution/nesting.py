@@ -6,15 +6,18 @@ rows of a batch wait in another until their parents are written.
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from itertools import accumulate, pairwise
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from dbconnector.builder.outputs import Output
 from dbconnector.builder.related import Key, RelationPlan
+from dbconnector.builder.selects import SelectStatements
 from dbconnector.disk.spool import SpooledBatches
 from dbconnector.engines.session import Session
 from dbconnector.errors import ApiError, Problem
+from dbconnector.execution.logged_keys import KeyLog
 from dbconnector.execution.nested_rows import CellStyle, JsonStyle, Member, Shape, as_lines, flattened
 from dbconnector.execution.request import Request
 from dbconnector.model.results import JsonRows, ResultSet, Rows
@@ -31,9 +34,10 @@ Piece = tuple[int, bool, bytes]
 Waiting = tuple[int, bytes, list[Key]]
 
 
-def with_related(request: Request, session: Session, result: ResultSet, related: Sequence[RelationPlan]) -> Rows:
+def with_related(request: Request, session: Session, result: ResultSet, select: SelectStatements) -> Rows:
     """Adds related rows, nested as JSON or else as further columns. Each given row ends with the relations' keys."""
-    numbered = _Nesting(request, session).pieces(result, related, is_numbered=False)
+    related = select.plan.related
+    numbered = _Nesting(request, session, select.written_filter).pieces(result, related, is_numbered=False)
     pieces = (piece[1:] for piece in numbered)
     if request.format.takes_json_rows:
         return JsonRows(as_lines(pieces))
@@ -61,7 +65,8 @@ class _RelatedRows:
 
 
 class _Nesting:
-    def __init__(self, request: Request, session: Session) -> None:
+    def __init__(self, request: Request, session: Session, filter: object) -> None:
+        self._key_log = partial(KeyLog.of, request.stats.audit, session, filter=filter)
         self._session, self._present = session, request.presented
         self._style = JsonStyle() if request.format.takes_json_rows else CellStyle()
         self._most_bytes = request.settings.read_ahead_bytes
@@ -118,6 +123,9 @@ class _Nesting:
         result = self._session.read(plan.statement(keys))
         if plan.is_count:
             return ((number, True, self._style.count(count)) for count, number in result.rows())
+        if log := self._key_log(plan.table):
+            start = len(plan.outputs) + sum(len(each.link.keys) for each in plan.related)
+            result = log.taken_from(result, start, len(plan.logged))
         named = ResultSet(_names_of(plan.outputs), result.batches, [each.column for each in plan.outputs])
         typed = self._session.typed(named, named.columns, is_computed=False)
         return self.pieces(self._present(typed), plan.related, is_numbered=True)

@@ -17,6 +17,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.batches import Perform
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.holding import read_back
+from dbconnector.execution.logged_keys import KeyLog
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_table, resolve_target_table
 from dbconnector.execution.transaction import Transaction
@@ -90,6 +91,8 @@ class OneRow:
             raise ApiError(Problem.NO_BYTES, name=column.name)
         content = Spool(self._parts(statements, column, stored) if statements.hash_of(column) else [bytes(stored)])
         self._request.stats.add_rows(1)
+        if log := KeyLog.of(self._request.stats.audit, self._session, self._table):
+            log.note(1, [self._one(statements.logged_key())])
         return Result(body=Body(content, content.size, digest=_tag_of(state)))
 
     def _parts(self, statements: RowStatements, column: Column, expected: bytes) -> Iterator[bytes]:
@@ -191,6 +194,7 @@ class OneRow:
         return RowStatements(self._session.dialect, table, self._key, links_for(self._catalog, self._request.scope))
 
     def _one(self, statement: Statement) -> Row:
+        self._request.stats.sql = statement.sql
         rows = self._session.read(statement).rows()
         if len(rows) != 1:
             raise _ambiguous() if rows else ApiError(Problem.ROW_NOT_FOUND)

@@ -53,7 +53,7 @@ class Holdings:
 
 
 def describe_all(request: Request, operation: DescribeAll, transaction: Transaction, catalog: Catalog) -> Holdings:
-    has_tables = request.scope is None or request.scope.tables
+    has_tables = request.scope is None or request.scope.entries
     tables = list(_held_tables(request, catalog, catalog.inspector.outlines())) if has_tables else []
     described = ((name, _results_of(request, each, catalog)) for name, each in operation.statements.items())
     return Holdings(tables, {name: results for name, results in described if results is not None})

@@ -18,6 +18,7 @@ from dbconnector.execution.request import Request
 from dbconnector.execution.secrecy import without_secrets
 from dbconnector.model.operations import Operation
 from dbconnector.model.results import Result
+from dbconnector.observe.audit import Audit
 from dbconnector.observe.event import RequestStats
 from dbconnector.pools.manager import PoolManager
 from dbconnector.settings import Settings
@@ -103,6 +104,7 @@ class Pipeline:
             raise hide(error) from None
         if isinstance(prepared, Result):
             return prepared
+        request.stats.only_reads = not prepared.writes
         if request.kept_under and not (prepared.writes or prepared.cache_seconds):
             prepared = replace(prepared, cache_seconds=_KEPT_SECONDS)
 
@@ -145,5 +147,8 @@ class Pipeline:
             stats.connection, stats.statement = connection.name, statement.name
         if connection.config is None:
             raise ApiError(Problem.CONNECTION_SEALED)
+        stats.dialect = connection.config.driver
+        if connection.config.log_keys and stats.audit is None:
+            stats.audit = Audit()
         pool = self.pools.pool_for(connection.token, connection.config)
         return {"caller": caller, "connection": connection, "scope": scope, "statement": statement, "pool": pool}

@@ -18,6 +18,8 @@ from dbconnector.wire.writing import to_text
 
 
 def execute(request: Request, operation: Exec, transaction: Transaction, catalog: Catalog) -> Result:
+    if audit := request.stats.audit:
+        audit.note_call("exec", operation.procname, operation.params)
     try:
         overloads = resolve_procedure(catalog, request.scope, operation.procname)
         if catalog.may_be_stale and any(rounds_arguments(each, operation) for each in overloads):
@@ -32,6 +34,7 @@ def execute(request: Request, operation: Exec, transaction: Transaction, catalog
 
 def _call(request: Request, operation: Exec, transaction: Transaction, call: Call) -> Result:
     session = transaction.session
+    request.stats.sql = f"EXEC {session.dialect.qualified(call.procedure.name)}"
     transaction.autocommit |= call.procedure.may_roll_back and not transaction.is_atomic
     transaction.begin_writing(TransactionKind.MAY_COMMIT)
     session.is_dirty = True

@@ -14,6 +14,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.cursors import Cursors, Position
 from dbconnector.execution.holding import buffer_all, buffer_first
+from dbconnector.execution.logged_keys import KeyLog
 from dbconnector.execution.nesting import with_related
 from dbconnector.execution.request import Request
 from dbconnector.execution.resolving import links_for, resolve_target_table
@@ -38,6 +39,7 @@ def select(request: Request, operation: Select, transaction: Transaction, catalo
     plan = catalog.planned(shape and (shape, scope and scope.fingerprint), make_plan)
     request.stats.table = ".".join(plan.table.name)
     statements = SelectStatements(plan, operation.filter, links)
+    request.stats.sql = lambda: statements.plain_rows(0).sql.removeprefix(plan.check)
     has_extras = operation.count or operation.cursor
     if has_extras and not request.format.writes_document:
         raise ApiError(Problem.NOT_ONE_RESULT, format=request.format.name, what="has no place for count or cursor")
@@ -83,17 +85,18 @@ def _rows_and_extras(
         after = plan.position_of(page.last)
         return cursors.write(Position(after) if after else Position(start.after, start.offset + page.size))
 
-    return _presented(request, session, plan, replace(result, batches=page)), extras | {"next": next_cursor}
+    return _presented(request, session, statements, replace(result, batches=page)), extras | {"next": next_cursor}
 
 
 def _whole_page(request: Request, session: Session, statements: SelectStatements, offset: int) -> Rows:
     """Returns the rows, written as JSON by the database itself where it can do that."""
     plan, may_delegate = statements.plan, request.format.takes_json_rows and request.settings.database_json
+    may_delegate &= not plan.has_logged_rows
     if request.presentation and may_delegate:
         may_delegate = not any(map(request.presentation.converter_for, _shown_columns(plan.outputs, plan.related)))
     runs = session.read_json(statements, offset) if may_delegate else None
     if runs is None:
-        return _presented(request, session, plan, _read(session, plan, statements.rows(offset)))
+        return _presented(request, session, statements, _read(session, plan, statements.rows(offset)))
 
     def counted() -> Iterator[bytes]:
         request.stats.add_rows(0)
@@ -110,11 +113,13 @@ def _shown_columns(outputs: Sequence[Output], related: Sequence[RelationPlan]) -
         yield from _shown_columns(each.outputs, each.related)
 
 
-def _presented(request: Request, session: Session, plan: SelectPlan, result: ResultSet) -> Rows:
+def _presented(request: Request, session: Session, statements: SelectStatements, result: ResultSet) -> Rows:
     """Returns the rows in the forms that the request asks for, with their related ones."""
-    result = result.counted(request.stats.add_rows)
+    plan, result = statements.plan, result.counted(request.stats.add_rows)
+    if plan.has_logged_rows and (log := KeyLog.of(request.stats.audit, session, plan.table, statements.written_filter)):
+        result = log.taken_from(result, len(plan.outputs) + len(plan.keys) - len(plan.logged), len(plan.logged))
     result = request.presentation.of(result) if request.presentation else result
-    return with_related(request, session, result, plan.related) if plan.related else result
+    return with_related(request, session, result, statements) if plan.related else result
 
 
 def _read(session: Session, plan: SelectPlan, statement: Statement) -> ResultSet:

@@ -13,6 +13,7 @@ from typing import cast
 
 from cachetools import TLRUCache
 
+from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.request import Request
 from dbconnector.execution.runner import Prepared
 from dbconnector.model.results import Body, Result
@@ -22,7 +23,7 @@ from dbconnector.wire.writing import to_json
 _OVERHEAD = 1000
 # Until a query is this many seconds old, any number of threads may wait for it.
 _FREE_WAIT = 2.0
-_LONGEST_WAIT = 86_400.0
+_LOOK_UP_INTERVAL = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +54,8 @@ class ReplyCache:
             request.format.name,
             request.format.options,
             operation.sent,
+            # The database may give each caller other rows.
+            request.pool.config.has_session_context and request.identity,
         ]
         key = hashlib.sha256(to_json(named)).digest()
         with self._lock:
@@ -61,6 +64,8 @@ class ReplyCache:
                 self._running[key] = Future(), time.monotonic()
         if entry is None:
             entry = _awaited(request, *running) if running else self._fill(key, seconds, run)
+        if entry is None:
+            return self.through(request, operation, run)
         body, age = entry.body, int(time.monotonic() - entry.began)
         return Result(body=Body(body.chunks, body.size, digest=body.digest, age=age))
 
@@ -89,14 +94,17 @@ def _size_of(entry: _Entry) -> int:
     return _OVERHEAD + (entry.body.size or 0)
 
 
-def _awaited(request: Request, future: Future[_Entry], began: float) -> _Entry:
-    """Waits for the query that another thread is running, and returns its entry."""
+def _awaited(request: Request, future: Future[_Entry], began: float) -> _Entry | None:
+    """Waits for the query that another thread is running. Returns its entry, or None if its request was cancelled."""
     deadline = request.deadline
     wait([future], min(began + _FREE_WAIT, deadline) - time.monotonic())
     if not future.done():
         # A longer wait counts against the pool's share of threads, so that a stuck database cannot hold them all.
         with request.pool.waiting(deadline):
-            wait([future], min(deadline - time.monotonic(), _LONGEST_WAIT))
+            while not future.done() and (left := deadline - time.monotonic()) > 0:
+                request.stats.raise_if_cancelled()
+                wait([future], min(left, _LOOK_UP_INTERVAL))
     if not future.done():
         raise request.settings.request_timed_out()
-    return future.result()
+    error = future.exception()
+    return None if isinstance(error, ApiError) and error.problem is Problem.CANCELLED else future.result()

@@ -1,5 +1,6 @@
 """The context in which an operation runs: the caller, the connection, the grant and the request's options."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,7 @@ from dbconnector.wire.presentation import Presentation
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Request:
+    id: str = ""
     caller: Caller
     format: Format
     # The engine whose dialect the caller writes. None means the connection's own.
@@ -40,6 +42,18 @@ class Request:
     pool: Pool
     settings: Settings
     cursor_cipher: MultiFernet
+
+    @property
+    def identity(self) -> dict[str, str | None]:
+        """Returns who is calling, as a database with `sessionContext` is told."""
+        person = self.caller.person
+        # No engine takes U+0000 here.
+        subject = person.subject.replace("\0", "\ufffd") if person else None
+        return {
+            "user": self.caller.user.username or None,
+            "subject": subject,
+            "claims": json.dumps(self.caller.claims, separators=(",", ":")),
+        }
 
     def presented(self, result: ResultSet) -> ResultSet:
         return self.presentation.of(result) if self.presentation else result

@@ -12,6 +12,7 @@ from dbconnector.engines.database_error import DatabaseError
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.cascades import find_forbidden_cascade
 from dbconnector.execution.catalog import Catalog
+from dbconnector.execution.coverage import entries_for
 from dbconnector.execution.linking import Links
 from dbconnector.execution.origins import identity_of
 from dbconnector.execution.request import Request
@@ -51,10 +52,8 @@ def resolve_table(catalog: Catalog, scope: Scope | None, written: str, verbs: Se
         table = catalog.table(name)
     except DatabaseError:
         table = None
-    for entry in scope.matching_tables(name, verbs) if table else ():
-        granted = catalog.table(entry.name)
-        if granted and table and granted.name == table.name:
-            return _narrowed(catalog, table, entry, scope.claims, is_written=bool(set(verbs) - {"select"}))
+    if table and (entry := next(entries_for(catalog, scope, table, verbs), None)):
+        return _narrowed(catalog, table, entry, scope.claims, is_written=bool(set(verbs) - {"select"}))
     raise ApiError(Problem.OUTSIDE_GRANT, name="that table")
 
 
@@ -71,6 +70,8 @@ def resolve_target_table(request: Request, catalog: Catalog, operation: TableOpe
         catalog.refresh()
         table = resolve_table(catalog, request.scope, operation.table, operation.verbs)
     request.stats.table = ".".join(table.name)
+    if operation.verbs:
+        catalog.note_use(table)
     if isinstance(operation, Insert | Update | Load):
         is_native = bool(request.presentation and request.presentation.is_native)
         return _for_native_values(catalog, table, is_native=is_native)
@@ -114,9 +115,10 @@ def resolve_write(catalog: Catalog, scope: Scope | None, table: Table, write: Wr
 
 def _is_granted_whole(catalog: Catalog, scope: Scope, name: Name, verb: str) -> bool:
     """Returns whether the grant allows the verb on all of the table's rows and columns."""
-    entries = scope.matching_tables(name, (verb,))
-    whole = (catalog.table(entry.name) for entry in entries if not entry.filter and entry.fields is None)
-    return any(table and table.name == name for table in whole)
+    table = catalog.table(name)
+    return bool(
+        table and table.name == name and any(each.is_whole for each in entries_for(catalog, scope, table, (verb,)))
+    )
 
 
 def resolve_procedure(catalog: Catalog, scope: Scope | None, written: str) -> list[Procedure]:
@@ -158,16 +160,21 @@ def row_filter_of(
         raise ApiError(Problem.OUTSIDE_GRANT, name=table.name[-1], cause=cause) from None
 
 
-def granted_names(table: Table, entry: TableScope) -> list[str]:
-    """Returns the column names in the grant's `fields`, with any comma-separated list split."""
-    return [name for each in entry.fields or () for name in ([each] if table.find(each) else split_list(each))]
+def names_in(table: Table, listed: Sequence[str] | None) -> list[str]:
+    """Returns the column names in a grant's `fields` or `hide`, with any comma-separated list split."""
+    return [name for each in listed or () for name in ([each] if table.find(each) else split_list(each))]
 
 
 def _narrowed(catalog: Catalog, table: Table, entry: TableScope, claims: Claims, *, is_written: bool) -> Table:
     """Returns the table with only the granted columns, and with the grant's row filter."""
     row_filter = row_filter_of(catalog, table, entry, claims, is_written=is_written)
     everything = (*table.columns, *table.invisible)
-    shown = everything if entry.fields is None else [table.find(name) for name in granted_names(table, entry)]
+    shown = everything if entry.fields is None else [table.find(name) for name in names_in(table, entry.fields)]
+    if missing := next((name for name in names_in(table, entry.hide) if not table.find(name)), None):
+        raise ApiError(Problem.OUTSIDE_GRANT, name=table.name[-1], cause=f"It has no column '{missing}' to hide")
+    # Columns that differ only in letter case are hidden together.
+    hidden = {table.column(name).name.casefold() for name in names_in(table, entry.hide)}
+    shown = [column for column in shown if column and column.name.casefold() not in hidden]
     # An invisible column that the grant names is one of its holder's columns.
     columns = tuple(column for column in (table.columns if entry.fields is None else everything) if column in shown)
     if not columns:
@@ -177,7 +184,7 @@ def _narrowed(catalog: Catalog, table: Table, entry: TableScope, claims: Claims,
         named if all(column in shown or column not in everything for column in named) else ()
         for named in (table.key, table.unique)
     )
-    invisible = table.invisible if entry.fields is None else ()
+    invisible = tuple(column for column in table.invisible if entry.fields is None and column in shown)
     return replace(
         table,
         columns=columns,

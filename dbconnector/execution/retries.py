@@ -86,7 +86,10 @@ class Retries:
                 raise error
             # The text of a 403 is for the log alone.
             said = "it is outside the grant" if error.problem.status == 403 else error.message
-            raise error.restate(Problem.PARTLY_WRITTEN, message=said.removesuffix(". Nothing was changed"))
+            raise error.restate(
+                Problem.PARTLY_WRITTEN,
+                message=said.removesuffix(". Nothing was changed").removesuffix(", and nothing was changed"),
+            )
         # Once the session is gone, there is no way to ask which writes were kept.
         may_stay = stats.has_sent_write and (
             transaction.autocommit or transaction.may_commit or (transaction.is_irreversible and not is_usable)
@@ -94,9 +97,14 @@ class Retries:
         if error.problem is Problem.CONNECTION_LOST and may_stay:
             self._request.pool.close_idle(0)
             raise ApiError(Problem.OUTCOME_UNKNOWN, cause=error.cause)
-        is_script_unanswered = (
-            session.is_dirty and not session.blocks_commits and not is_usable and error.problem.status >= 500
-        )
+        may_script_stay = session.is_dirty and not session.blocks_commits and not is_usable
+        if error.problem is Problem.CANCELLED and (may_stay or (may_script_stay and stats.has_sent_write)):
+            unknown = ApiError.restored(
+                Problem.OUTCOME_UNKNOWN, "The request was stopped, and some of it may have been committed"
+            )
+            unknown.cause = error.cause
+            raise unknown
+        is_script_unanswered = may_script_stay and error.problem.status >= 500
         if not (may_stay or is_script_unanswered or error.problem is Problem.OUTCOME_UNKNOWN):
             # The write was never committed, so it is rolled back or dies with its connection.
             stats.may_have_written = False

@@ -64,13 +64,19 @@ def _perform_with_retries(request: Request, operation: Prepared) -> tuple[Sessio
     while True:
         session, is_reused = retries.take_session(for_write=operation.writes)
         transaction = Transaction(session, request.stats, is_narrowed=is_narrowed, autocommit=retries.needs_autocommit)
-        catalog = Catalog(pool.engine.inspector(session), pool.catalog)
+        catalog = Catalog(pool.engine.inspector(session), pool.catalog, request.stats.tables)
+        session.connection.stats = request.stats
         try:
+            if pool.config.has_session_context:
+                session.connection.identify(request.identity | {"request_id": request.id})
             return session, catalog, _perform(request, operation, transaction, catalog)
         except BaseException as error:
+            session.connection.stats = None
             try:
                 retries.allow_or_raise(transaction, catalog, error, is_reused=is_reused)
             finally:
+                if request.stats.audit and not request.stats.may_have_written:
+                    request.stats.audit.forget_rows()
                 _release(pool, session, catalog)
 
 
@@ -90,5 +96,6 @@ def _perform(request: Request, operation: Prepared, transaction: Transaction, ca
 
 
 def _release(pool: Pool, session: Session, catalog: Catalog) -> None:
+    session.connection.stats = None
     catalog.close()
     pool.give_back(session)

@@ -59,6 +59,8 @@ def prepare(request: Request, operation: RunStatement | TryStatement) -> Prepare
     zone = request.pool.config.zone
     parameters = definition.parameters_in(zone) if zone else definition.parameters
     arguments = read_arguments(parameters, operation.arguments, sources, request.caller.claims)
+    if audit := request.stats.audit:
+        audit.note_call("query" if is_trial else "run", name or definition.document["statement"], arguments)
     if definition.types and not operation.types:
         request = with_presentation(request, definition.types)
     if len(definition.results or ()) > 1 and not format.holds_several_tables:

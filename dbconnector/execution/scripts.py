@@ -24,6 +24,8 @@ from dbconnector.translate.terms import UNNAMED
 def script_of(request: Request, operation: Query) -> Script:
     """Returns the query as a script in the caller's dialect, with its arguments in place. Needs no database."""
     config = request.pool.config
+    if audit := request.stats.audit:
+        audit.note_call("query", operation.statement, operation.args)
     if _spoken(request).name != config.driver and not config.translate:
         raise ApiError(Problem.DIALECT_MISMATCH, spoken=_spoken(request).name, engine=config.driver)
     check_size = partial(request.settings.enforce, "max_body_bytes", what="The statement with its arguments")
@@ -101,6 +103,7 @@ def results_of(
     """Yields an iterator of the script's results. The script runs as that is read."""
     is_translated = _spoken(request) is not request.pool.engine
     presentation = session.connection.presentation = request.presentation
+    request.stats.sql = script.text
     try:
         results = session.read_script(script) if only_reads else session.run_script(script)
         counted = ((_renamed(each) if is_translated else each).counted(request.stats.add_rows) for each in results)

@@ -18,6 +18,7 @@ from dbconnector.model.operations import Upsert
 from dbconnector.model.results import Result
 from dbconnector.model.tables import Table
 from dbconnector.model.values import Value
+from dbconnector.observe.audit import MOST_KEYS
 
 _EQUAL_KEYS = "two rows have keys that the database takes for one"
 
@@ -75,6 +76,9 @@ def write_rows(
         _write(writer, plan, run)
     writer.check_inside()
     _check_keys(writer, plan, list(seen), {} if stored_keys is None else stored_keys)
+    if writer.key_log:
+        parts = short_lists(list(seen)) if len(seen) <= MOST_KEYS else ()
+        writer.key_log.note(len(seen), [key for part in parts for key in writer.logged_keys(plan.matching(part)) or ()])
     return len(seen) - sum(len(run.new.rows) for run in split_runs)
 
 

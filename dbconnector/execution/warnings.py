@@ -8,7 +8,7 @@ from contextlib import closing
 from dbconnector.engines.registry import ENGINES
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.catalog import Catalog
-from dbconnector.execution.resolving import granted_names, row_filter_of
+from dbconnector.execution.resolving import names_in, row_filter_of
 from dbconnector.pools.catalog_cache import CatalogCache
 from dbconnector.settings import Settings
 from dbconnector.store.records import Connection
@@ -33,7 +33,9 @@ def about_grant(snapshot: Snapshot, connection: Connection, scope: Scope | None,
         return []
     saved = {each.name.lower() for each in snapshot.statements_of(connection)}
     warnings = [f"There is no statement '{name}'" for name in sorted(scope.statements - saved)]
-    warnings += [f"'{'.'.join(entry.name)}' allows no verb" for entry in scope.tables if not entry.allow]
+    # Beside "*", an entry without a verb is there to shut its table.
+    idle = [scope.others] if scope.others else scope.tables
+    warnings += [f"'{'.'.join(entry.name)}' allows no verb" for entry in idle if not entry.allow]
     if not (connection.config and (scope.tables or scope.procedures)):
         return warnings
     engine = ENGINES[connection.config.driver]
@@ -58,7 +60,12 @@ def _about_table(catalog: Catalog, entry: TableScope) -> Iterator[str]:
     if (table := catalog.table(entry.name)) is None:
         yield f"There is no table or view '{name}' that the connection's login can see"
         return
-    yield from (f"'{name}' has no column '{each}'" for each in granted_names(table, entry) if not table.find(each))
+    yield from (f"'{name}' has no column '{each}'" for each in names_in(table, entry.fields) if not table.find(each))
+    yield from (
+        f"'{name}' is shut, as it has no column '{each}' to hide"
+        for each in names_in(table, entry.hide)
+        if not table.find(each)
+    )
     try:
         row_filter_of(catalog, table, entry, {}, is_written=bool(entry.allow - {"select"}))
     except ApiError as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +13,15 @@ from dbconnector.builder.writes import WritePlan
 from dbconnector.disk.spool import Spool
 from dbconnector.engines.session import Written
 from dbconnector.errors import ApiError, Problem
+from dbconnector.execution.logged_keys import KeyLog
 from dbconnector.execution.resolving import Writable
 from dbconnector.execution.transaction import Transaction
 from dbconnector.model.columns import Column
-from dbconnector.model.operations import Write
+from dbconnector.model.operations import Delete, Update, Write
 from dbconnector.model.predicates import Node
 from dbconnector.model.results import JsonRows, Result, ResultSet, Row
-from dbconnector.model.values import Value
+from dbconnector.model.values import Added, Value
+from dbconnector.observe.audit import MOST_KEYS
 from dbconnector.wire.json_rows import json_lines
 
 _ROWS_AT_ONCE = 2500
@@ -48,6 +51,9 @@ class Writer:
         verbs = self.session.returning_verbs
         self.plan = WritePlan(self.dialect, self.table, operation, verbs, writable.linker, self._check_identities)
         self._returned = Spool()
+        filter = operation.filter.written if isinstance(operation, Update | Delete) else None
+        self.key_log = KeyLog.of(transaction.stats.audit, self.session, self.table, filter)
+        self._is_insert = operation.verb == "insert"
         self._counts_inside = self.plan.must_stay_inside and not self.plan.returns_filter_flag
         self._expected_inside: int | None = None
         self.can_undo = writable.can_undo and not transaction.autocommit
@@ -96,13 +102,43 @@ class Writer:
         """Sends a statement. The rows that it gives back are kept, unless it wrote fewer than `fewest_kept`."""
         self.begin()
         self.count_inside()
+        self._transaction.stats.sql = statement.sql
         written = self.session.write(statement, wants_identity=wants_identity)
+        if self.key_log and self._is_insert:
+            written = self._logging_inserted(self.key_log, statement, written)
         self.session.rollback_was_incomplete |= self._transaction.autocommit and written.count > 0
         returned = self._checking_verdicts(written.rows) if self.plan.returns_filter_flag else written.rows
         self.keep(returned) if written.count >= fewest_kept else returned.rows()
         self._transaction.stats.add_rows(written.count)
         if inserts and self._expected_inside is not None:
             self._expected_inside += written.count
+        return written
+
+    def run_on_matching(self, statement: Statement, operation: Update | Delete) -> int:
+        """Sends an update or a delete, and returns its count. Keys are read first, as not every engine returns them."""
+        if self.key_log is None:
+            return self.run(statement).count
+        self.begin()
+        keys = self.logged_keys(self.plan.matching(operation))
+        count = self.run(statement).count
+        self.key_log.note(count, keys)
+        changes = self.plan.new_values(operation) if isinstance(operation, Update) else {}
+        if keys and not changes.keys().isdisjoint(columns := self.table.logged_key):
+            # The rows are logged under their new keys too.
+            moved = [[changes.get(*pair) for pair in zip(columns, key, strict=True)] for key in keys]
+            self.key_log.note(count, None if any(isinstance(each, Added) for each in moved[0]) else moved)
+        return count
+
+    def logged_keys(self, where: Node | None) -> list[Row] | None:
+        """Returns the keys of the matching rows, up to one more than the log gives, or None if the table has no key."""
+        return self.session.read(self.plan.logged_keys(where, MOST_KEYS + 1)).rows() if self.table.logged_key else None
+
+    def _logging_inserted(self, log: KeyLog, statement: Statement, written: Written) -> Written:
+        if self.plan.logged and not statement.given_keys:
+            start = len(self.plan.outputs) + self.plan.returns_filter_flag
+            return replace(written, rows=log.taken_from(written.rows, start, len(self.plan.logged)))
+        is_generated = written.identity and self.table.logged_key == (self.table.identity,)
+        log.note(written.count, statement.given_keys or ([[written.identity]] if is_generated else None))
         return written
 
     def keep(self, result: ResultSet) -> None:

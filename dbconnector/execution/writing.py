@@ -52,4 +52,4 @@ def _affected(writer: Writer, operation: Update | Delete, statement: Statement) 
 
     if (operation.min_affected or operation.max_affected is not None) and not writer.can_undo:
         checked(writer.count(writer.plan.count(writer.plan.matching(operation))))
-    return checked(writer.run(statement).count)
+    return checked(writer.run_on_matching(statement, operation))

@@ -46,6 +46,9 @@ class Table:
     hint: str = ""
     # The table that a synonym stands for.
     synonym_target: Name = ()
+    # If `logKeys` lists the table: its name there, and its primary key, which no grant hides from the log.
+    logged_as: str = ""
+    logged_key: tuple[Column, ...] = ()
     # Set when a narrow grant has cut the description down to what its holder may see.
     narrowed: bool = False
     row_filter: Node | None = None

@@ -1,7 +1,11 @@
-"""The record of one request, for the log and the metrics. It holds names and counts, never a value from a body."""
+"""The record of one request, for the log and the metrics. Only its `audit` holds any of a caller's values."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+from dbconnector.errors import ApiError, Problem
+from dbconnector.observe.audit import Audit
 
 
 @dataclass(slots=True)
@@ -10,7 +14,18 @@ class RequestStats:
 
     connection: str | None = None
     table: str | None = None
+    # The full name of each table that it has read or written, as an ordered set.
+    tables: dict[str, None] = field(default_factory=dict)
+    # Set on a connection with `logKeys`.
+    audit: Audit | None = None
     statement: str | None = None
+    # The SQL that is running, or a function that gives it, and the name of its dialect. It may hold values.
+    sql: str | Callable[[], str] = ""
+    dialect: str = ""
+    # Whether it may be cancelled once its caller has hung up.
+    only_reads: bool = False
+    # Another thread sets this to the cause, for the request to end at its next wait for the database.
+    cancellation: str = ""
     rows: int | None = None
     pool_seconds: float = 0.0
     database_seconds: float = 0.0
@@ -21,8 +36,12 @@ class RequestStats:
     def add_rows(self, count: int) -> None:
         self.rows = (self.rows or 0) + count
 
+    def raise_if_cancelled(self) -> None:
+        if self.cancellation:
+            raise ApiError(Problem.CANCELLED, cause=self.cancellation)
 
-@dataclass(slots=True)
+
+@dataclass(slots=True, eq=False)
 class Event:
     request_id: str
     trace_id: str | None

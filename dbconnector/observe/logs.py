@@ -1,9 +1,12 @@
 """Writes log lines, as JSON for machines or as text for people."""
 
+import fcntl
 import logging
 import sys
+import threading
 import time
 import traceback
+from contextlib import ExitStack, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +15,21 @@ import orjson
 from dbconnector.observe.event import Event
 
 _QUIET_LIBRARIES = ("alembic", "sqlalchemy", "flask-limiter")
-_SHOWN_AS_TEXT = ("user", "key", "subject", "link", "tool", "connection", "table", "statement", "rows", "reason")
+_SHOWN_AS_TEXT = (
+    "user",
+    "key",
+    "subject",
+    "link",
+    "tool",
+    "connection",
+    "table",
+    "statement",
+    "rows",
+    "keys",
+    "calls",
+    "reason",
+)
+_turn = threading.Lock()
 
 
 class LineFormatter(logging.Formatter):
@@ -37,8 +54,11 @@ def set_up_logging(log_format: str) -> None:
         logging.getLogger(name).setLevel(logging.ERROR)
 
 
-def log_request(event: Event, log_format: str) -> None:
-    """Writes the request's line straight to stdout. The logging module would cost as much as a small query."""
+def log_request(event: Event, log_format: str, takes_turns: bool = False) -> None:
+    """Writes the request's line straight to stdout. The logging module would cost as much as a small query.
+
+    Set `takes_turns` if any worker may write a long line, which a pipe would let another's line cut in two.
+    """
     fields = {
         "level": "error" if event.status >= 500 or event.outcome == "aborted" else "info",
         "message": "request",
@@ -51,6 +71,7 @@ def log_request(event: Event, log_format: str) -> None:
         "connection": event.stats.connection,
         "operation": event.operation,
         "table": event.stats.table,
+        "tables": [*event.stats.tables],
         "rows": event.stats.rows,
         "ms": round(event.seconds * 1000, 2),
         "status": event.status,
@@ -59,12 +80,28 @@ def log_request(event: Event, log_format: str) -> None:
     }
     optional = {"key": event.key, "subject": event.subject, "tool": event.tool, "statement": event.stats.statement}
     fields |= {name: value for name, value in (optional | {"link": event.is_link}).items() if value}
-    try:
-        sys.stdout.write(_line(log_format, fields) + "\n")
-        sys.stdout.flush()
+    if event.stats.audit:
+        fields |= event.stats.audit.log_fields()
+    line = _line(log_format, fields) + "\n"
+    # The log may go to a file on a disk that is full.
+    try:  # noqa: SIM105
+        _write_in_turn(line) if takes_turns else _write(line)
     except OSError:
-        # The log may go to a file on a disk that is full.
         pass
+
+
+def _write(line: str) -> None:
+    sys.stdout.write(line)
+    sys.stdout.flush()
+
+
+def _write_in_turn(line: str) -> None:
+    with _turn, ExitStack() as held:
+        # Not every kind of output can be locked.
+        with suppress(OSError, ValueError):
+            fcntl.lockf(sys.stdout, fcntl.LOCK_EX)
+            held.callback(fcntl.lockf, sys.stdout, fcntl.LOCK_UN)
+        _write(line)
 
 
 def describe_crash(error: BaseException) -> str:
@@ -85,7 +122,7 @@ def _line(log_format: str, fields: dict[str, Any]) -> str:
         return orjson.dumps({"time": f"{_utc_second(int(now))}.{int(now % 1 * 1000):03}Z", **fields}).decode()
     if fields["message"] == "request":
         head = "{status} {method} {route} {ms} ms".format_map({**fields, "route": fields["route"] or "(no route)"})
-        shown = _SHOWN_AS_TEXT + ("outcome",) * (fields["outcome"] != "ok")
+        shown = _SHOWN_AS_TEXT + ("tables",) * (len(fields["tables"]) > 1) + ("outcome",) * (fields["outcome"] != "ok")
     else:
         head, shown = f"{fields['level']}: {' '.join(fields['message'].split())}", ("reason",)
     # Values are written as JSON, so that a name with a line break in it cannot forge a log line.

@@ -12,12 +12,14 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.roles import Role
 from dbconnector.schemas.fields import Lenient, flag, read_array, read_structure, text
 from dbconnector.schemas.payload import OpenPayload
+from dbconnector.settings import read_rate
 from dbconnector.store.records import LONGEST_USERNAME, read_label, read_ttl, read_username
 from dbconnector.wire.reading import read_integer, read_text
 from dbconnector.wire.writing import to_json
 
 _LONGEST_ADDRESS_LIST = 150
 _LONGEST_TTL = 10
+_LONGEST_RATE = 30
 _LONGEST_PASSWORD = 1024
 _LONGEST_NAME = 200
 _LONGEST_RULES = 20_000
@@ -54,6 +56,13 @@ def _read_ttl(value: object) -> str:
     ttl = _no_longer_than(_LONGEST_TTL, "" if value == [] else read_text(value))
     read_ttl(ttl)
     return ttl
+
+
+def _read_rate_limit(value: object) -> str:
+    rate = "" if value == [] else read_text(value).strip()
+    if len(rate) > _LONGEST_RATE:
+        raise ValueError(f"must have at most {_LONGEST_RATE} characters")
+    return rate and read_rate(rate)
 
 
 def _read_rules(value: object) -> list[dict[str, Any]]:
@@ -110,6 +119,9 @@ class UserChangeSchema(OpenPayload):
         _read_addresses, _STRING, "Addresses or CIDR ranges. Blank means anywhere", key="ipaddresses", may_be_blank=True
     )
     ttl = Lenient(_read_ttl, _STRING, "Life of an authToken, such as 90s or 3m", may_be_blank=True)
+    rate_limit = Lenient(
+        _read_rate_limit, _STRING, "Such as 600/minute. Blank means the service's", key="rateLimit", may_be_blank=True
+    )
     external = Lenient(
         _read_rules,
         {"type": "array", "items": {"type": "object"}},

@@ -28,6 +28,12 @@ def _read_fields(value: object) -> list[str]:
     return fields
 
 
+def _read_hidden(value: object) -> list[str]:
+    if not all(hidden := read_listed_names(value)):
+        raise ValueError("must name columns")
+    return hidden
+
+
 def _read_row_filter(value: object) -> Entries:
     entries = read_filter(value)
     # Raises for a malformed claim now. Once stored, it would block every request to the table.
@@ -40,6 +46,7 @@ def _read_row_filter(value: object) -> Entries:
 class _TableSchema(Payload):
     allow = Lenient(_read_allow, {}, "", may_be_blank=True)
     columns = Lenient(_read_fields, {}, "", key="fields", attribute="fields", may_be_blank=True)
+    hide = Lenient(_read_hidden, {}, "", may_be_blank=True)
     filter = Lenient(_read_row_filter, {}, "")
 
 
@@ -60,7 +67,10 @@ def _read_statements(value: object) -> list[str]:
 
 class ScopeSchema(Payload):
     tables = Lenient(
-        _read_tables, {"type": "object"}, "For each table: `allow`, `fields` and `filter`", may_be_blank=True
+        _read_tables,
+        {"type": "object"},
+        "For each table, and for `*`: `allow`, `fields`, `hide` and `filter`",
+        may_be_blank=True,
     )
     procedures = names("The procedures that may be run", _read_procedures, may_be_blank=True)
     statements = names("The saved statements that may be run", _read_statements, may_be_blank=True)

@@ -21,6 +21,7 @@ def user_record(user: User) -> dict[str, Any]:
         "Role": int(user.role),
         "TTL": user.ttl,
         **({"External": user.external} if user.external else {}),
+        **({"RateLimit": user.rate_limit} if user.rate_limit else {}),
     }
 
 
@@ -46,6 +47,8 @@ def grant_record(snapshot: Snapshot, grant: Grant, uses: Mapping[tuple[int, int]
         "Count": use.count,
         "LastUse": use.last,
         **({"Scope": grant.scope.document} if grant.scope else {}),
+        # It tells an import that this scope's "*" is not from a release in which that gave nothing.
+        **({"Wildcard": True} if grant.scope and grant.scope.others else {}),
     }
 
 

@@ -18,6 +18,7 @@ ACTIONS = (
     *("grant.create", "grant.update", "grant.revoke"),
     *("statement.create", "statement.update", "statement.delete"),
     *("key.create", "key.revoke", "key.rotate"),
+    "request.cancel",
 )
 
 

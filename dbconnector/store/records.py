@@ -32,6 +32,8 @@ class User:
     external: Sequence[Mapping[str, Any]] = ()
     # Goes up each time that the user is enabled again.
     token_generation: int = 0
+    # Replaces the service's limit, unless it is blank.
+    rate_limit: str = ""
 
     @cached_property
     def password_stamp(self) -> str:

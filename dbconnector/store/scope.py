@@ -13,6 +13,7 @@ from dbconnector.wire.filters import FilterParser, claims_named_in
 from dbconnector.wire.writing import to_json
 
 VERBS = ("select", "insert", "update", "delete", "upsert")
+OTHERS = "*"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,15 @@ class TableScope:
     # The granted columns, or None for all columns.
     fields: Sequence[str] | None
     filter: Filter
+    # Columns that are left out of those.
+    hide: Sequence[str] = ()
+
+    @property
+    def is_whole(self) -> bool:
+        return self.fields is None and not (self.filter or self.hide)
+
+    def allows_all(self, verbs: Sequence[str]) -> bool:
+        return bool(self.allow) and all(map(self.allows, verbs))
 
     def allows(self, verb: str) -> bool:
         return verb in self.allow or (verb == "upsert" and self.allow >= {"insert", "update"})
@@ -39,6 +49,8 @@ class Scope:
     # The scope's JSON, as it is stored and as grant records show it.
     document: Mapping[str, Any]
     tables: Sequence[TableScope]
+    # The entry "*", for the tables that no other entry names.
+    others: TableScope | None
     procedures: Sequence[Name]
     # The names of saved statements, in lower case.
     statements: frozenset[str]
@@ -50,19 +62,21 @@ class Scope:
 
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> "Scope":
-        tables = [
-            TableScope(
+        tables = {
+            name: TableScope(
                 read_name(name),
                 frozenset(entry.get("allow", ["select"])),
                 entry.get("fields"),
                 FilterParser(has_claims=True).parse(entry.get("filter", ())),
+                entry.get("hide", ()),
             )
             for name, entry in document.get("tables", {}).items()
-        ]
+        }
         procedures = [read_name(name) for name in document.get("procedures", ())]
         statements = frozenset(name.lower() for name in document.get("statements", ()))
-        claim_names = claims_named_in([table.filter.written for table in tables])
-        return cls(document, tables, procedures, statements, hashlib.sha256(to_json(document)).digest(), claim_names)
+        claim_names = claims_named_in([table.filter.written for table in tables.values()])
+        others, digest = tables.pop(OTHERS, None), hashlib.sha256(to_json(document)).digest()
+        return cls(document, [*tables.values()], others, procedures, statements, digest, claim_names)
 
     @property
     def named_claims(self) -> list[Any]:
@@ -76,13 +90,25 @@ class Scope:
 
     def matching_tables(self, name: Name, verbs: Sequence[str]) -> list[TableScope]:
         """Returns the entries whose name ends like `name` and that allow all of `verbs`."""
-        alike = (entry for entry in self.tables if _ends_alike(entry.name, name))
-        return [entry for entry in alike if entry.allow and all(entry.allows(verb) for verb in verbs)]
+        return [entry for entry in self.tables if ends_alike(entry.name, name) and entry.allows_all(verbs)]
+
+    @property
+    def entries(self) -> Sequence[TableScope]:
+        return [*self.tables, self.others] if self.others else self.tables
 
     def matching_procedures(self, name: Name) -> list[Name]:
         """Returns the granted procedures whose name ends like `name`."""
-        return [entry for entry in self.procedures if _ends_alike(entry, name)]
+        return [entry for entry in self.procedures if ends_alike(entry, name)]
 
 
-def _ends_alike(one: Name, other: Name) -> bool:
+def without_wildcard(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Quotes "*" in a scope from before it stood for other tables, so that it still names a table called *."""
+    tables, quoted = document.get("tables") or {}, "[*]"
+    while quoted in tables:
+        quoted += " "
+    renamed = {quoted if name == OTHERS else name: entry for name, entry in tables.items()}
+    return {**document, "tables": renamed} if OTHERS in tables else dict(document)
+
+
+def ends_alike(one: Name, other: Name) -> bool:
     return one[-1].casefold() == other[-1].casefold()

@@ -39,6 +39,7 @@ users = Table(
     Column("external_rules", UnicodeText),
     # NULL counts as 0.
     Column("token_generation", Integer),
+    Column("rate_limit", Unicode(60)),
 )
 
 connections = Table(
@@ -120,5 +121,23 @@ audit = Table(
     Column("user_id", Integer, index=True),
     Column("connection_id", Integer, index=True),
     # JSON: the names as they were then, and what changed.
+    Column("details", UnicodeText, nullable=False),
+)
+
+# The requests that are running, and the latest that failed or were slow.
+requests = Table(
+    "dbc_requests",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("state", String(10), nullable=False),
+    # For a running one, its worker's last heartbeat. Otherwise when the latest repeat ended.
+    Column("at", BigInteger, nullable=False),
+    # 0 stands for none in these two.
+    Column("user_id", Integer, nullable=False),
+    Column("connection_id", Integer, nullable=False),
+    Column("repeats", BigInteger, nullable=False),
+    # Who has asked for a running one to be cancelled.
+    Column("cancelled_by", Unicode(400)),
+    # JSON: the record as the API gives it.
     Column("details", UnicodeText, nullable=False),
 )

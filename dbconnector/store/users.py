@@ -19,7 +19,7 @@ _DEFAULTS = {"password_hash": "", "role": Role.READ, "enabled": True, "ip_addres
 
 def user_of(row: sa.Row[Any]) -> User:
     rules = json.loads(row.external_rules) if row.external_rules else ()
-    terms = row.enabled, row.ip_addresses, row.ttl, rules, row.token_generation or 0
+    terms = row.enabled, row.ip_addresses, row.ttl, rules, row.token_generation or 0, row.rate_limit or ""
     return User(row.id, row.username, row.password_hash, Role(row.role), *terms)
 
 
@@ -89,6 +89,7 @@ def _record(change: Change, before: User | None, after: User) -> None:
             "IPAddresses": user.ip_addresses,
             "TTL": user.ttl,
             "External": user.external or None,
+            "RateLimit": user.rate_limit or None,
         }
 
     changes = audit.differences(shown(before) if before else {}, shown(after))

@@ -10,7 +10,7 @@ from dbconnector.store.usage import Usage
 
 FORMAT = 1
 KINDS = ("users", "connections", "grants", "keys", "statements")
-_GRANT_KEYS = ("Username", "userid", "connid", "Token", "Count", "LastUse", "Scope")
+_GRANT_KEYS = ("Username", "userid", "connid", "Token", "Count", "LastUse", "Scope", "Wildcard")
 
 
 def export_document(store: Store) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from dbconnector.schemas.statements import read_definition
 from dbconnector.scripts.saved.definition import Definition
 from dbconnector.settings import Limits
 from dbconnector.store.clock import milliseconds_of
+from dbconnector.store.scope import without_wildcard
 from dbconnector.transfer.export import FORMAT, KINDS
 from dbconnector.wire.reading import decode_document, read_boolean, read_integer, read_json
 
@@ -123,6 +124,8 @@ def _read_connection(incoming: Incoming, keys: dict[str, Any]) -> None:
 
 def _read_grant(incoming: Incoming, keys: dict[str, Any]) -> None:
     scope = keys.get("scope")
+    if scope is not None and not keys.get("wildcard") and (read := ScopeSchema().read(read_object(scope))):
+        scope = without_wildcard(read.document)
     values = {
         "username": keys.get("username"),
         "token": keys.get("token"),

@@ -14,6 +14,7 @@ from dbconnector.web.services import services
 # A reply with one of these statuses has an empty object as its body. The message goes to the log instead.
 _SILENT_STATUSES = (403, 500)
 _RETRYABLE_STATUSES = (409, 429, 503)
+_FINAL_CONFLICTS = (Problem.TOO_FEW_AFFECTED, Problem.CANCELLED)
 
 
 def init_app(app: Flask) -> None:
@@ -46,7 +47,7 @@ def error_reply(error: ApiError) -> Response:
     reply.headers.update(error.headers)
     if event.stats.may_have_written:
         reply.headers.update(MAY_HAVE_WRITTEN)
-    if problem.status in _RETRYABLE_STATUSES and problem is not Problem.TOO_FEW_AFFECTED:
+    if problem.status in _RETRYABLE_STATUSES and problem not in _FINAL_CONFLICTS:
         reply.headers["Retry-After"] = str(error.retry_after)
     if status == 401:
         reply.headers["WWW-Authenticate"] = "Bearer"

@@ -1,6 +1,7 @@
 """Rate limits on requests, through flask-limiter. The API calls going over one "flooding"."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from flask import Flask, request
@@ -11,6 +12,8 @@ from dbconnector.access.addresses import caller_address, network_of
 from dbconnector.access.counters import SharedStorage, WorkerStorage
 from dbconnector.access.logins import rate_limit_error
 from dbconnector.settings import Settings
+
+_parsed = lru_cache(maxsize=256)(parse)
 
 
 class _Limiter(Limiter):
@@ -70,8 +73,8 @@ class Floods:
         self._counter = self.limiter.limiter
         self._limit, self._public_limit = parse(settings.rate_limit), parse(settings.public_rate_limit)
 
-    def count_request(self, user_or_person: int | str) -> None:
-        self._count(self._limit, str(user_or_person), "requests")
+    def count_request(self, user_or_person: int | str, own_limit: str = "") -> None:
+        self._count(_parsed(own_limit) if own_limit else self._limit, str(user_or_person), "requests")
 
     def count_login(self, user_id: int) -> None:
         self._count(self._limit, str(user_id), "logins")

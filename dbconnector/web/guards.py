@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any
 
@@ -53,7 +53,11 @@ def authenticate(role: Role) -> Caller:
         return admit(caller, role)
 
     # The rate limit comes first, because each refusal costs a query to the store.
-    shared.floods.count_request(rate_limit_key)
+    own_limit = ""
+    if shared.directory.copy.has_own_rate_limits:
+        with suppress(ApiError):
+            own_limit = identify(shared.directory.copy).user.rate_limit
+    shared.floods.count_request(rate_limit_key, own_limit)
     # An operator's own hooks find the caller in `g.caller`.
     g.caller = exchange.caller = caller = shared.directory.decide(decide)
     return caller

@@ -12,6 +12,7 @@ from dbconnector.formats.registry import JSON
 from dbconnector.model.operations import Operation
 from dbconnector.model.results import Body, Format, Result, Stream
 from dbconnector.schemas.formats import take_options
+from dbconnector.web.activity import Running
 from dbconnector.web.exchange import current
 from dbconnector.web.read_ahead import ReadAhead
 from dbconnector.web.services import services
@@ -29,8 +30,15 @@ def current_request(
     that an Idempotency-Key is tied to.
     """
     exchange = current()
-    exchange.event.operation, key = kind.verb, exchange.request.environ.get("HTTP_IDEMPOTENCY_KEY")
-    options |= {"format": format, "deadline": exchange.deadline, "idempotency_key": key}
+    environ = exchange.request.environ
+    exchange.event.operation, key = kind.verb, environ.get("HTTP_IDEMPOTENCY_KEY")
+    exchange.services.activity.running[exchange.event] = Running(exchange.caller, environ.get("gunicorn.socket"))
+    options |= {
+        "id": exchange.event.request_id,
+        "format": format,
+        "deadline": exchange.deadline,
+        "idempotency_key": key,
+    }
     return exchange.services.pipeline.request_for(exchange.caller, token, statement, exchange.event.stats, **options)
 
 

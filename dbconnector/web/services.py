@@ -17,7 +17,7 @@ from dbconnector.execution.pipeline import Pipeline
 from dbconnector.model.roles import Role
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import log_request
-from dbconnector.observe.metrics import Metrics
+from dbconnector.observe.metrics import COUNT_INTERVAL, Metrics
 from dbconnector.pools.budget import Budget
 from dbconnector.pools.bulkhead import Bulkhead
 from dbconnector.pools.manager import SWEEP_INTERVAL
@@ -25,6 +25,7 @@ from dbconnector.settings import Settings, require_temporary_folder, unknown_var
 from dbconnector.store.idempotency import HEARTBEAT_INTERVAL, PURGE_INTERVAL
 from dbconnector.store.startup import open_store
 from dbconnector.store.usage import FLUSH_INTERVAL
+from dbconnector.web import activity
 from dbconnector.web.background import BackgroundTasks
 from dbconnector.web.floods import Floods
 from dbconnector.web.tokens import Tokens
@@ -52,10 +53,16 @@ class Services:
         self.disk = Budget(settings.read_ahead_bytes, room=settings.threads)
         self.loads = Bulkhead(settings.loads_at_once, max(1, settings.threads // 4), settings.body_wait)
         self.metrics = Metrics()
+        self.activity = activity.Activity(self.store, self.directory)
         self.openapi: dict[str, object] = {}
         self.background = BackgroundTasks(
             (POLL_INTERVAL, self.directory.poll),
             (FLUSH_INTERVAL, self.pipeline.usage.flush),
+            (COUNT_INTERVAL, self.metrics.count_callers),
+            (activity.WATCH_INTERVAL, self.activity.watch),
+            (activity.REPORT_INTERVAL, self.activity.report_running),
+            (activity.FLUSH_INTERVAL, self.activity.flush),
+            (activity.PURGE_INTERVAL, self.activity.purge),
             (SWEEP_INTERVAL, self._sweep_pools),
             (SWEEP_INTERVAL, self.pipeline.replies.sweep),
             (HEARTBEAT_INTERVAL, self.pipeline.idempotency_keys.heartbeat),
@@ -70,8 +77,11 @@ class Services:
     def report(self, event: Event) -> None:
         """Logs a finished request, and counts it in the metrics."""
         event.seconds = time.monotonic() - event.started
-        log_request(event, self.settings.log_format)
+        self.activity.running.pop(event, None)
+        log_request(event, self.settings.log_format, self.directory.copy.logs_keys)
         self.metrics.count(event)
+        if event.outcome != "ok" or event.seconds > activity.SLOW_SECONDS:
+            self.activity.note_end(event)
 
     def note_pools(self) -> None:
         snapshot = self.directory.recent()
@@ -80,6 +90,9 @@ class Services:
 
     def close(self) -> None:
         self.background.stop()
+        self.metrics.count_callers()
+        self.activity.report_running()
+        self.activity.flush()
         self.pipeline.close()
         self.store.engine.dispose()
 

@@ -29,6 +29,8 @@ ROUTES = {
     ("POST", "/v1/auth"): (PUBLIC, False),
     ("POST", "/v1/auth/refresh"): (READ, False),
     ("GET", "/v1/audit"): (ADMIN, False),
+    ("GET", "/v1/requests"): (ADMIN, False),
+    ("DELETE", "/v1/requests/<id>"): (ADMIN, False),
     ("GET", "/v1/users"): (ADMIN, False),
     ("POST", "/v1/users"): (ADMIN, False),
     # <user> is somebody else here.
@@ -105,6 +107,8 @@ STATUSES = {
     ("POST", "/v1/connections"): 201,
     ("POST", "/v1/connections/<token>/user/<user>"): 201,
     ("PATCH", "/v1/connections/<token>/tables/<name>/row"): 200,
+    # No request is running.
+    ("DELETE", "/v1/requests/<id>"): 400,
     # Only a browser is sent on to the console.
     ("GET", "/"): 404,
     # No connection is named "people".

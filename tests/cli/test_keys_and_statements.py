@@ -4,7 +4,11 @@ import pytest
 
 from tests.support.client import error_of, ok
 from tests.support.command import Command
+from tests.support.database import Database
 from tests.support.in_process import local_owner
+from tests.support.long_work import in_background, long_read
+from tests.support.processes import wait_until
+from tests.support.service import Service
 
 AWKWARD = {
     "description": "Zoë's */ and /* and \\*/*",
@@ -118,3 +122,34 @@ def test_the_first_owners_key_stays_theirs_when_an_import_takes_their_id(tmp_pat
     (tmp_path / "users.json").write_text('[{"ID": 1, "Username": "someone", "Role": 1}]')
     command.json("import", "users.json")
     assert [each["Username"] for each in command.json("keys", "list")] == ["owner"]
+
+
+def test_a_running_request_is_listed_and_cancelled(tmp_path):
+    with Service(tmp_path, workers=1) as service:
+        db, command = Database(service, {"driver": "sqlite", "database": "a.db"}, "sqlite"), Command(tmp_path)
+        id, reply = in_background(db, "query", statement=long_read(db))
+        assert wait_until(lambda: command.json("requests"))[0]["ID"] == id
+        assert command.json("requests", "cancel", "nothing", exit_code=1)["code"] == "not_found"
+        command.json("requests", "cancel", id)
+        assert reply.result(20).status_code == 409
+        wait_until(
+            lambda: "cancelled" in command.run("requests", "--state", "failed", "--user", db.client.username).stdout
+        )
+
+
+@pytest.mark.parametrize("is_marked", [True, False])
+def test_an_export_from_before_the_wildcard_does_not_widen(tmp_path, owner, is_marked):
+    user = owner.add_user(1, rateLimit="5/hour")
+    ok(owner.post(f"/v1/connections/{owner.token}/user/{user.id}", {"tables": {"*": {}}}), 201)
+    Command(tmp_path).run("export", "all.json")
+    document = json.loads((tmp_path / "all.json").read_text())
+    if not is_marked:
+        del document["grants"][0]["Wildcard"]
+    (other := tmp_path / "other").mkdir()
+    (other / "all.json").write_text(json.dumps(document))
+    Command(other).json("import", "all.json")
+    with local_owner(other) as second:
+        assert list(ok(second.get(f"/v1/users/{user.id}/connections"))[0]["Scope"]["tables"]) == [
+            "*" if is_marked else "[*]"
+        ]
+        assert ok(second.get(f"/v1/users/{user.id}"))[0]["RateLimit"] == "5/hour"

@@ -1,5 +1,6 @@
-"""The scripts and pages of the guides on local time, syncing, maps and forms, run by real clients."""
+"""The scripts and pages of the guides that are more than curl, run by real clients."""
 
+import json
 import os
 import re
 import subprocess
@@ -15,6 +16,7 @@ from tests.docs.test_examples import ADDRESS, paste, printed_password
 from tests.support.browser import chromium
 from tests.support.client import ok
 from tests.support.console import Console
+from tests.support.needs import program
 from tests.support.one_row import link_to
 from tests.support.service import Demo
 from tests.support.zones import NEW_YORK, in_new_york
@@ -105,3 +107,20 @@ def test_the_clerks_page_shows_the_photo_and_refuses_a_stale_edit(tmp_path):
         with pages[0].expect_download() as download:
             pages[0].evaluate("url => { location.href = url }", link_to(demo.owner, f"{row}/Photo?key=1"))
         assert (download.value.suggested_filename, pages[0].title()) == ("reports-Photo.bin", "")
+
+
+def test_jq_and_the_pattern_for_cloudwatch_find_who_looked(tmp_path):
+    with Demo(tmp_path, log_format="json") as demo:
+        follow("watching.md", demo)
+        token = ok(demo.owner.get("/v1/connections/find/registry"))[0]["Token"]
+        for keys in ({"filter": {"ID": 1234}}, {"groupBy": "Name"}):
+            ok(demo.owner.post("/v1/select/sqlite", {"token": token, "table": "residents", **keys}))
+    lines = [each for each in demo.log.read_text().splitlines() if each.startswith("{")]
+    (tmp_path / "service.log").write_text("\n".join(lines))
+    program("jq", "jq")
+    found = subprocess.check_output(
+        ["sh", "-ec", script_in("docs/guides/watching.md", "jq -c")], cwd=tmp_path, text=True
+    )
+    assert [json.loads(each)["operation"] for each in found.splitlines()] == ["query", "select", "select"]
+    patterns = re.findall(r"like /(.*?)/(?= or|\n)", block_in("watching.md", "text"))
+    assert len([each for each in lines if re.search("|".join(patterns), each)]) == 3

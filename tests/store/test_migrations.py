@@ -1,5 +1,7 @@
 """A store of each earlier format opens whole. The rows are spelt out, as that format stored them."""
 
+from decimal import Decimal
+
 import pytest
 import sqlalchemy as sa
 
@@ -35,10 +37,10 @@ CONNECTION = {
     "sealed": SEALED,
 }
 GRANT = {"user_id": 7, "connection_id": 3, "use_count": 41, "last_use": 1628623820160}
-SCOPE = '{"tables":{"t":{"allow":["insert"]}}}'
+SCOPE = '{"tables":{"t":{"allow":["insert"]},"*":{"filter":[{"a":0.10}]}}}'
 
 
-@pytest.mark.parametrize("version", ["1", "2", "3", "4", "5"])
+@pytest.mark.parametrize("version", ["1", "2", "3", "4", "5", "6"])
 def test_a_store_of_an_earlier_format_opens_whole(tmp_path, empty_store, version):
     store = Store(Settings.from_environment(environment_for(tmp_path, **empty_store)))
     assert migrate(store, version) == (None, version)
@@ -67,5 +69,9 @@ def test_a_store_of_an_earlier_format_opens_whole(tmp_path, empty_store, version
         if version == "1":
             assert [ok(reply) for reply in replies] == [[], []]
         else:
-            assert held["Scope"] == {"tables": {"t": {"allow": ["insert"]}}}
+            # "*" gave nothing, and must not begin to.
+            assert held["Scope"] == {
+                "tables": {"t": {"allow": ["insert"]}, "[*]": {"filter": [{"a": Decimal("0.10")}]}}
+            }
+            assert "Wildcard" not in held
             error_of(replies[0], 403)

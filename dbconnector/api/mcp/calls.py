@@ -160,6 +160,8 @@ def _page(context: Request, select: Select) -> Output:
             result.stream.close()
         if not excerpt.is_full or excerpt.shown == limit:
             break
+        if audit := context.stats.audit:
+            audit.forget_rows()
         if not (limit := excerpt.shown):
             raise ApiError(Problem.TOO_LARGE_FOR_TOOL, limit=settings.mcp_max_bytes)
     if "next" not in page:

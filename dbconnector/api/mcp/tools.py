@@ -142,7 +142,7 @@ def _covers(scope: Scope, name: str) -> bool:
     """Returns whether a narrow grant gives the built-in tool of this name anything to work on."""
     if name in ("exec", "query"):
         return name == "exec" and bool(scope.procedures)
-    return any(table.allows(name) if name in SCHEMAS else table.allow for table in scope.tables)
+    return any(table.allows(name) if name in SCHEMAS else table.allow for table in scope.entries)
 
 
 def _has_claims(caller: Caller, saved: SavedStatement) -> bool:

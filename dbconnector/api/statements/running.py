@@ -44,7 +44,8 @@ def run_by_get(connection: str, name: str) -> Response:
     if definition.writes:
         raise MethodNotAllowed(["POST"])
     context, operation = _run_of(context, saved, read_query_string())
-    return cacheable_reply(context, operation, saved.name, definition.cache_seconds, definition.is_public)
+    is_same_for_all = definition.is_public and not context.pool.config.has_session_context
+    return cacheable_reply(context, operation, saved.name, definition.cache_seconds, is_same_for_all)
 
 
 @blueprint.post("/run/<path:connection>/<name>")

@@ -107,6 +107,12 @@ JOIN {db}sys.columns tc ON tc.object_id = f.referenced_object_id AND tc.column_i
 JOIN {db}sys.tables o ON o.object_id = k.parent_object_id JOIN {db}sys.schemas s ON s.schema_id = o.schema_id
 JOIN {db}sys.tables t ON t.object_id = k.referenced_object_id JOIN {db}sys.schemas ts ON ts.schema_id = t.schema_id
 WHERE k.{side}_object_id = ? ORDER BY k.name, k.object_id, f.constraint_column_id"""
+# It leaves out the history of a temporal or a ledger table. Where the catalog lacks a column, the outer one stands in.
+_OWN_BASE_TABLES = """SELECT s.name, o.name FROM sys.objects o JOIN sys.schemas s ON s.schema_id = o.schema_id
+CROSS JOIN (SELECT 0 AS temporal_type, 0 AS is_external, 0 AS ledger_type) x
+WHERE o.type = 'U' AND o.is_ms_shipped = 0 AND LOWER(s.name) = LOWER(COALESCE(NULLIF(?, ''), SCHEMA_NAME()))
+    AND NOT EXISTS (SELECT 1 FROM sys.tables WHERE object_id = o.object_id
+        AND (temporal_type = 1 OR is_external = 1 OR ledger_type = 1))"""
 _JSON_PROBE = r"""SELECT c FROM OPENJSON(N'[["\""]]') WITH (c nvarchar(max) '$[0]')"""
 _TABLE_TYPES = {"U": "table", "V": "view", "SN": "synonym"}
 
@@ -246,6 +252,9 @@ class SqlServerInspector(Inspector):
     def all_tables(self) -> list[Listed]:
         rows = self._usable_objects("'U', 'V', 'SN'", ("SELECT", "INSERT", "UPDATE", "DELETE"))
         return [Listed((schema, name), _TABLE_TYPES[kind]) for _, schema, name, kind in rows]
+
+    def own_base_tables(self) -> list[Name]:
+        return [tuple(row) for row in self.session.rows(_OWN_BASE_TABLES, self.session.config.schema)]
 
     def outlines(self) -> list[Outline]:
         listed = {each.name for each in self.all_tables()}

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.database_error import DatabaseError, Retry
@@ -50,6 +50,11 @@ _CANCELLED = 3617
 # The types that not every driver describes by their own code.
 _KINDS_BY_NAME = {"datetimeoffset": Kind.INSTANT, "uniqueidentifier": Kind.UUID, "time": Kind.TIME, "date": Kind.DATE}
 _WIDE_TEXT_TYPES = (-8, -9, -10)
+_MOST_CONTEXT_BYTES = 8000
+_SET_CONTEXT = (
+    "DECLARE @dbc_{name} nvarchar(4000) = NULLIF(?, N''); "
+    "EXEC sys.sp_set_session_context N'dbconnector.{name}', @dbc_{name}; "
+)
 _SET_UP = (
     "SET ANSI_NULLS, ANSI_PADDING, ANSI_WARNINGS, ARITHABORT, CONCAT_NULL_YIELDS_NULL, QUOTED_IDENTIFIER ON; "
     "SET ANSI_NULL_DFLT_ON ON; SET TEXTSIZE 2147483647; SELECT DB_NAME()"
@@ -69,6 +74,8 @@ class SqlServerConnection(OdbcConnection):
     )
     config: SqlServerConfig
     _end_token: bytes | None = None
+    # The batch that sets the caller's values, until it has run.
+    _identification: Statement | None = None
 
     @property
     def is_freetds(self) -> bool:
@@ -122,6 +129,41 @@ class SqlServerConnection(OdbcConnection):
         # The driver's own timeout ends a call that has been abandoned.
         self._connection.timeout = int(self.config.timeout or self.settings.statement_timeout) + 4
         self.database = self.rows(_SET_UP)[0][0]
+
+    def identify(self, caller: Mapping[str, str | None]) -> None:
+        """Postpones setting the values, so that a select can take them along."""
+        sql = "".join(_SET_CONTEXT.format(name=name) for name in caller)
+        # A value that was cut could mean something else, so one that does not fit is NULL.
+        values = [
+            each if each and len(each.encode("utf-16-le")) <= _MOST_CONTEXT_BYTES else "" for each in caller.values()
+        ]
+        self._identification = Statement(sql, values)
+
+    def select(self, statement: Statement) -> ResultSet:
+        """Runs one of the service's own selects."""
+        return self._identified(statement) if self._identification else self.read_whole(statement)
+
+    def _identified(self, then: Statement) -> ResultSet:
+        """Sets the caller's values, and runs a statement in the same batch."""
+        first, self._identification = cast(Statement, self._identification), None
+        try:
+            return self.read_whole(Statement(first.sql + then.sql, [*first.parameters, *then.parameters]))
+        except BaseException:
+            self._identification = first
+            raise
+
+    def execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False, skip: int = 0) -> Any:
+        if self._identification:
+            self._identify_alone()
+        return super().execute(sql, parameters, continues=continues, skip=skip)
+
+    def _identify_alone(self) -> None:
+        try:
+            self._identified(Statement("")).rows()
+        except DatabaseError:
+            # A script may have made a key read-only, which lasts as long as the connection.
+            self.is_broken = True
+            raise
 
     def reset(self) -> bool:
         if self.is_freetds:
@@ -185,6 +227,8 @@ class SqlServerConnection(OdbcConnection):
         With `counts`, a bare row count yields NO_ROWS. Read them all: an error in a later statement shows only on
         asking for the next result.
         """
+        if self._identification:
+            self._identify_alone()
         self._time_left = self.timeout
         cursor, first, moved_on = self.timed(self._start, sql, parameters)
         while True:

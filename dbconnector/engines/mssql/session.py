@@ -40,6 +40,9 @@ class SqlServerSession(Session):
     # How many transactions the service has opened, one inside the other.
     _depth = 1
 
+    def read(self, statement: Statement) -> ResultSet:
+        return self.connection.select(statement)
+
     def write(self, statement: Statement, *, wants_identity: bool = False) -> Written:
         try:
             return self._write(statement, wants_identity)

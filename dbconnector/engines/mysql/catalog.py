@@ -35,6 +35,8 @@ _KINDS = {
 _USER_SCHEMAS = "NOT IN ('information_schema', 'performance_schema', 'mysql', 'sys')"
 _IS_SCHEMA = "COALESCE(NULLIF(?, ''), DATABASE())"
 _TABLES = "SELECT table_schema, table_name, table_type FROM information_schema.tables"
+_HOLDS_OWN_ROWS = """table_type IN ('BASE TABLE', 'SYSTEM VERSIONED')
+    AND UPPER(engine) NOT IN ('MRG_MYISAM', 'FEDERATED', 'CONNECT', 'SPIDER', 'OQGRAPH')"""
 _FOREIGN_KEYS = """SELECT k.constraint_name, k.table_schema, k.table_name,
     k.referenced_table_schema, k.referenced_table_name, {actions}, k.column_name, k.referenced_column_name
 FROM information_schema.key_column_usage k {join}
@@ -201,6 +203,10 @@ class MySqlInspector(Inspector):
     def all_tables(self) -> list[Listed]:
         rows = self.session.rows(f"{_TABLES} WHERE table_schema {self._listed_schemas()} ORDER BY 1, 2")
         return [Listed((schema, name), "view" if "VIEW" in kind else "table") for schema, name, kind in rows]
+
+    def own_base_tables(self) -> list[Name]:
+        sql = f"{_TABLES} WHERE table_schema = {_IS_SCHEMA} AND table_schema {_USER_SCHEMAS} AND {_HOLDS_OWN_ROWS}"
+        return [(schema, name) for schema, name, _ in self.session.rows(sql, self.schema_for(("",)))]
 
     def outlines(self) -> list[Outline]:
         rows = [[*map(_as_text, row)] for row in self.session.rows(_ALL_COLUMNS.format(self._listed_schemas()))]

@@ -129,6 +129,11 @@ class MySqlConnection(OdbcConnection):
         self.zone = SessionZone(self.rows, self.execute, self.config.zone)
         self._shows_local_time = not self.zone.is_always_utc
 
+    def identify(self, caller: Mapping[str, str | None]) -> None:
+        self.execute(
+            "SET " + ", ".join(f"@dbconnector_{name} = {self.dialect.literal(value)}" for name, value in caller.items())
+        )
+
     def execute(self, sql: str, parameters: Sequence[Any] = (), *, continues: bool = False, skip: int = 0) -> Any:
         sql, parameters = with_safe_parameters(without_misread_characters(sql), parameters)
         if self.reads_only_prepared and not parameters and _UNEXPECTED_ROWS.match(sql):

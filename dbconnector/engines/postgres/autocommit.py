@@ -59,9 +59,11 @@ class Autocommit:
 
     def run_alone(self, run: Callable[[], ResultSet]) -> ResultSet:
         """Runs a statement outside any transaction, where a pooler may choose any server session for it."""
-        is_direct = self.connection.rows(IS_DIRECT)[0][0]
-        if not is_direct and (self.connection.config.schema or self._has_session_state):
-            what = "a statement outside a transaction behind a pooler, together with 'schema' or a script's own SET"
+        is_direct, config = self.connection.rows(IS_DIRECT)[0][0], self.connection.config
+        if not is_direct and (config.schema or config.has_session_context or self._has_session_state):
+            what = (
+                "a statement outside a transaction behind a pooler, with 'schema', 'sessionContext' or a script's SET"
+            )
             raise ApiError(Problem.UNSUPPORTED, engine=self.connection.dialect.name, what=what)
         self.connection.send("COMMIT" if is_direct else f"{self.connection.state.clear_all}; COMMIT")
         result = run()

@@ -104,8 +104,11 @@ class PostgresConnection(OdbcConnection):
         zone = self.config.zone or zone_named(zone) or timezone(timedelta(seconds=offset))
         self.zone = self._usual_zone = None if is_utc(zone) else zone
         # A pooler that shows itself overrules the key.
-        if self.config.is_direct and self.rows(IS_DIRECT)[0][0]:
+        if self.config.is_direct and not self.config.has_session_context and self.rows(IS_DIRECT)[0][0]:
             self._prepared = PreparedSelects()
+
+    def identify(self, caller: Mapping[str, str | None]) -> None:
+        self.state.identify(caller)
 
     def follow_zone(self) -> None:
         # After SHOW, unlike after a SELECT, a script can still choose its isolation level.

@@ -6,6 +6,7 @@ Only a connection with the key `direct` keeps its settings from one read to the 
 """
 
 import re
+from collections.abc import Mapping
 from datetime import tzinfo
 
 from dbconnector.engines.postgres.dialect import Postgres
@@ -51,12 +52,21 @@ class SessionState:
         self._settings = {**_FOR_THE_TRANSACTION, "statement_timeout": str(int(timeout * 1000) + 1000)}
         usual = (unquoted(name) if name.startswith('"') else name.lower() for name in _PATH_ENTRY.findall(usual_path))
         self._path = ", ".join(_dialect.quote(name) for name in (schema, *usual) if name.strip('"')) if schema else ""
-        calls = [
+        self._calls = [
             *(f"set_config('{name}', NULL, true)" for name in ("session_authorization", "role")),
             *(f"set_config('{name}', '{value}', false)" for name, value in for_the_client.items()),
             *(f"set_config('{name}', '{value}', true)" for name, value in self._settings.items()),
             *([f"set_config('search_path', {_dialect.literal(self._path)}, true)"] if self._path else []),
         ]
+        self.identify({})
+
+    def identify(self, caller: Mapping[str, str | None]) -> None:
+        """Adds the caller's values to the settings of each transaction from now on."""
+        own = {f"dbconnector.{name}": value or "" for name, value in caller.items()}
+        if user := caller.get("user"):
+            own["application_name"] = f"{APPLICATION}: {user}"
+        self._of_caller = {name: _dialect.literal(value) for name, value in own.items()}
+        calls = [*self._calls, *(f"set_config('{name}', {value}, true)" for name, value in self._of_caller.items())]
         # Goes before a statement in the same message, so both are one transaction. Each result costs time, so the
         # settings share one SELECT.
         self.prefix = f"RESET ALL; DISCARD TEMP; SELECT concat({', '.join(calls)}) = ''; "
@@ -81,5 +91,6 @@ class SessionState:
 
     def _set(self, scope: str) -> str:
         statements = [f"SET {scope} {name} = '{value}'" for name, value in self._settings.items()]
+        statements += (f'SET {scope} "{name}" = {value}' for name, value in self._of_caller.items())
         # SET is used because after a SELECT of set_config a script could no longer choose its isolation level.
         return "; ".join([*statements, f"SET {scope} search_path = {self._path}"] if self._path else statements)

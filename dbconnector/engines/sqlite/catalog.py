@@ -84,6 +84,12 @@ class SqliteInspector(Inspector):
     def all_tables(self) -> list[Listed]:
         return [Listed(("main", name), kind) for name, kind, _ in self.session.rows(f"{_TABLES} ORDER BY name")]
 
+    def own_base_tables(self) -> list[Name]:
+        tables = [row for row in self.session.rows(_TABLES) if row[1] == "table"]
+        # A virtual table, such as a full-text index, keeps its data in tables that are named after it.
+        virtual = tuple(f"{name}_" for name, _, sql in tables if re.match(r"CREATE\s+VIRTUAL", sql, re.IGNORECASE))
+        return [("main", name) for name, _, _ in tables if not f"{name}_".startswith(virtual)]
+
     def outlines(self) -> list[Outline]:
         outlines = []
         for listed in self.all_tables():

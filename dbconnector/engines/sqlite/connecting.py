@@ -1,6 +1,7 @@
 """Opens SQLite, and confines it to the one file that a connection names."""
 
 import sqlite3
+from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 from stat import S_ISDIR
@@ -62,6 +63,11 @@ class SqliteConnection(DriverConnection):
     @classmethod
     def check_config(cls, config: ConnectionConfig, settings: Settings) -> None:
         _path_of(config, settings)
+        if config.has_session_context:
+            raise invalid("SQLite has no place for 'sessionContext'")
+
+    def identify(self, caller: Mapping[str, str | None]) -> None:
+        self.check_config(self.config, self.settings)
 
     def _cursor_for(self, sql: str, is_bound: bool) -> Any:
         self._cursor = self._connection.cursor()
