@@ -13,7 +13,7 @@ COPY sql sql
 COPY --from=parser /wheels /wheels
 RUN python -m venv /opt/dbconnector \
     && /opt/dbconnector/bin/pip install --no-cache-dir --only-binary :all: --find-links /wheels \
-        --constraint constraints.txt '.[fast,parquet]'
+        --constraint constraints.txt '.[fast,parquet,aws]'
 ADD https://packages.microsoft.com/config/debian/12/packages-microsoft-prod.deb /microsoft-repository.deb
 
 FROM --platform=linux/amd64 python:3.14-slim-bookworm

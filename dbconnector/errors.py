@@ -172,6 +172,7 @@ class Problem(Enum):
     OUTCOME_UNKNOWN = 503, "The connection to the database was lost, and the write may have been committed"
     POOL_EXHAUSTED = 503, "No connection to the database came free in time"
     CONNECTION_SEALED = 503, "The connection is encrypted under a secret key that this task does not have"
+    SECRET_UNAVAILABLE = 503, "The connection's secret cannot be used"
     DISK_FULL = 503, "The service has no temporary space for this request"
     STORE_UNAVAILABLE = 503, "The service's store cannot be reached"
     CANCELLED = 409, "The request was cancelled, and nothing was changed"

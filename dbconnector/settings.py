@@ -234,6 +234,8 @@ class Settings(Limits):
     rate_limit_status: int = _setting(_choice({"200": 200, "429": 429}), 200)
 
     sqlite_dir: Path | None = _setting(_folder, None)
+    secrets_dir: Path | None = _setting(_folder, None)
+    secrets_aws_prefix: str = _setting(str, "")
     ca_file: Path | None = _setting(_certificates, None)
     mssql_driver: str = _setting(str, "")
     postgres_driver: str = _setting(str, "")

@@ -165,7 +165,7 @@ def require_in_scope(scope: Scope | None, operation: Operation) -> None:
             scope.matching_tables(read_name(operation.table), verbs)
             or (scope.others and scope.others.allows_all(verbs))
         ):
-            refused = f"{' and '.join(verbs)} on that table" if verbs else "that table"
+            refused = f"{' and '.join(verbs)} on {operation.table}" if verbs else operation.table
             raise ApiError(Problem.OUTSIDE_GRANT, name=refused)
     elif not (isinstance(operation, Exec) and scope.matching_procedures(read_name(operation.procname))):
         raise ApiError(Problem.OUTSIDE_GRANT, name=f"that {operation.verb}")

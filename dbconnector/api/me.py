@@ -37,7 +37,7 @@ def show_caller() -> Response:
             "Name": each.name,
             "Token": each.token,
             "Description": each.description,
-            "Driver": each.config and each.config.driver,
+            "Driver": (config := services().pipeline.secrets.known(each.config)) and config.driver,
             "Scope": scope and scope.document,
         }
         for each, scope in usable_connections(services().directory.latest(), caller)

@@ -37,7 +37,12 @@ class SelectPlan:
             self.outputs = plain_outputs(dialect, table.columns_named(request.fields) or table.columns)
         self.columns = [output.column for output in self.outputs]
         self.related = plan_relations(dialect, table, self.outputs, request.related, linker)
-        self.logged = [] if self.is_grouped else plain_outputs(dialect, table.logged_key)
+        self.logged = plain_outputs(dialect, table.logged_key)
+        if self.is_grouped:
+            # Groups that hold the whole key are rows.
+            groups = {group.column.name: group for group in self.groups}
+            logged = [groups[each.name] for each in table.logged_key if each.name in groups]
+            self.logged = logged if len(logged) == len(table.logged_key) else []
         self.keys = [*key_outputs(dialect, self.related), *self.logged]
         self.has_logged_rows = bool(table.logged_as) or any(each.has_logged_rows for each in self.related)
         is_paged = bool(request.sort or request.cursor)

@@ -30,6 +30,10 @@ class Syntax:
     runs_batches: bool = False
     # Whether a function called in a SELECT can change anything.
     functions_may_write: bool = False
+    # The engine's own functions that only pass time.
+    idle_functions: frozenset[str] = frozenset()
+    # Whether a name in double quotes is taken for a text if nothing has that name.
+    quotes_texts_as_names: bool = False
     # A client program's command, such as GO or DELIMITER: its first word, and a pattern for its line. The pattern's
     # group `count` is how often to repeat, and `mark` is the new delimiter.
     break_word: str | None = None

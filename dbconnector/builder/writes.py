@@ -105,10 +105,9 @@ class WritePlan:
             yield self._finish("insert", head, f" VALUES ({'), ('.join(values)})", binder, wants_identity, own_keys)
 
     def _given_keys(self, columns: Sequence[Column], chunk: Chunk) -> Keys | None:
-        """Returns the keys that an insert supplies, unless it does not, or they are better read from what is stored."""
+        """Returns the keys that an insert supplies, if it does. To read them back, it would have to see the rows."""
         key = self.table.logged_key
-        # Babelfish cannot both set an identity and return it.
-        if not set(key) <= set(columns) or (self.logged and not any(each.identity for each in key)):
+        if not set(key) <= set(columns):
             return None
         given = [chunk[columns.index(each)] for each in key]
         # NULL asks for a new identity, and on MySQL so does 0.

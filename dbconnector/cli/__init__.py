@@ -4,6 +4,7 @@ import click
 
 from dbconnector import __version__
 from dbconnector.cli.checks import doctor
+from dbconnector.cli.config import config
 from dbconnector.cli.connections import connections, grant, revoke
 from dbconnector.cli.demo import demo
 from dbconnector.cli.keys import keys
@@ -18,7 +19,7 @@ from dbconnector.cli.users import users
 @click.group(
     cls=Commands,
     commands=[
-        *(serve, demo, users, keys, connections, grant, revoke, statements, requests),
+        *(serve, demo, users, keys, connections, grant, revoke, statements, config, requests),
         *(migrate, rotate_key, doctor, export, import_files),
     ],
     context_settings={"help_option_names": ["-h", "--help"]},

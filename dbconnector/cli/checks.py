@@ -15,6 +15,7 @@ from dbconnector.cli.shell import answer, json_option, printable
 from dbconnector.engines.drivers import OdbcDriver
 from dbconnector.engines.probe import probe
 from dbconnector.engines.registry import ODBC_DRIVERS
+from dbconnector.engines.secret_logins import Secrets
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.roles import Role
 from dbconnector.settings import SettingError, Settings, require_temporary_folder
@@ -32,6 +33,7 @@ _ADVICE = {
     Problem.INVALID_CONNECTION_STRING: _PATCH,
     Problem.CONNECTION_SEALED: "Put the key that it was stored under in DBCONNECTOR_OLD_SECRET_KEYS",
     Problem.DATABASE_REFUSED: _PATCH,
+    Problem.SECRET_UNAVAILABLE: "Check the secret, and that this task may read it",
 }
 _CLUSTER = "Use redis+cluster:// for a Redis in cluster mode, and redis:// for any other"
 _UNTESTED = "It gave a long result whole, and sample values unchanged. docs/reference/engines.md lists the tested ones"
@@ -53,7 +55,7 @@ def doctor() -> None:
     settings = Settings.from_environment()
     store_checks, snapshot = _check_store(settings)
     enabled = [each for each in snapshot.connections.values() if each.enabled] if snapshot else []
-    used = {each.config.driver for each in enabled if each.config}
+    used = {config.driver for config in map(Secrets(settings).known, (each.config for each in enabled)) if config}
     drivers = [_check_driver(each, settings, is_used=each.engine in used) for each in ODBC_DRIVERS]
     basics = [*drivers, *_check_temporary_folder(), *store_checks, _check_redis(settings)]
     report([*basics, *_check_issuer(settings, snapshot), *check_connections(enabled, settings)])

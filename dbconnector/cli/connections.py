@@ -13,16 +13,17 @@ from dbconnector.cli.shell import (
     changing,
     json_option,
     opened_store,
+    printable,
     read_secret,
     require,
     secret_option,
 )
 from dbconnector.engines.registry import check_config
 from dbconnector.execution.warnings import about_grant
-from dbconnector.schemas.records import NewConnectionSchema
+from dbconnector.schemas.records import ConnectionChangeSchema, NewConnectionSchema
 from dbconnector.schemas.scope import ScopeSchema
 from dbconnector.schemas.serializers import connection_record
-from dbconnector.store.connections import add_connection
+from dbconnector.store.connections import add_connection, change_connection
 from dbconnector.store.grants import add_grant, revoke_grant
 from dbconnector.store.snapshot import read_snapshot
 from dbconnector.web.bodies import parse_body
@@ -30,7 +31,7 @@ from dbconnector.web.bodies import parse_body
 
 @click.group()
 def connections() -> None:
-    """Add, list and test connections. CONNECTION is a name or a connToken."""
+    """Add, change, list and test connections. CONNECTION is a name or a connToken."""
 
 
 @connections.command()
@@ -47,6 +48,32 @@ def add(secret_file: IO[bytes] | None, **keys: Any) -> None:
     with changing(store) as (change, _):
         connection = add_connection(change, values)
     answer(connection_record(connection), f"Added {connection.name} with the connToken {connection.token}")
+
+
+@connections.command()
+@click.argument("connection")
+@click.option("--name", help="A new name.")
+@click.option("--description", help="Free text.")
+@click.option("--enable/--disable", "enabled", default=None, help="Let callers use it again, or refuse them.")
+@click.option("--file", type=click.File("rb"), help="Read a new connection string from this file, or from -.")
+@click.option("--password-file", type=click.File("rb"), help="Read only a new password from this file, or from -.")
+@json_option
+def update(connection: str, file: IO[bytes] | None, password_file: IO[bytes] | None, **keys: Any) -> None:
+    """Change what is given of a connection. It takes effect without a restart."""
+    if (file and password_file) or not (file or password_file or any(each is not None for each in keys.values())):
+        raise click.UsageError("Give something to change, and only one of --file and --password-file")
+    settings, store = opened_store()
+    secret = read_secret(file or password_file, "") if file or password_file else None
+    if secret == "":
+        raise Failure("The file is empty", "missing_payload")
+    with changing(store) as (change, snapshot):
+        target = require(snapshot.connection_by_name_or_token, "connection", connection)
+        text = target.config.with_password(secret) if password_file and secret and target.config else secret
+        values = ConnectionChangeSchema().read({**keys, "connectionString": text})
+        if "config" in values:
+            check_config(values["config"], settings)
+        changed = change_connection(change, target.id, values)
+    answer(connection_record(changed), printable(f"Changed {changed.name}"))
 
 
 @connections.command("list")

@@ -12,6 +12,7 @@ import click
 from dbconnector.errors import ApiError
 from dbconnector.settings import SettingError, Settings
 from dbconnector.store.database import Change, Store
+from dbconnector.store.migrate import stored_format
 from dbconnector.store.records import Actor
 from dbconnector.store.snapshot import Snapshot
 from dbconnector.store.startup import open_store
@@ -111,6 +112,14 @@ def read_secret(file: IO[bytes] | None, prompt: str, *, confirm: bool = False) -
 def opened_store() -> tuple[Settings, Store]:
     settings = Settings.from_environment()
     return settings, open_store(settings)
+
+
+def existing_store() -> Store:
+    """Opens the store, or fails if there is none, so that a job in the wrong folder does not copy an empty one."""
+    store = Store(Settings.from_environment())
+    if (store.file and not store.file.exists()) or stored_format(store) is None:
+        raise Failure(f"There is no store at {store.file or 'DBCONNECTOR_STORE_URL'}", "store_unavailable")
+    return opened_store()[1]
 
 
 def operator() -> Actor:

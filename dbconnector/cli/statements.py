@@ -15,16 +15,16 @@ from dbconnector.cli.shell import (
     printable,
     require,
 )
+from dbconnector.engines.secret_logins import Secrets
 from dbconnector.errors import ApiError
 from dbconnector.execution.saved import template_for
 from dbconnector.execution.warnings import about_new_statement
-from dbconnector.schemas.statements import read_definition
 from dbconnector.scripts.saved.definition import Definition
 from dbconnector.settings import Settings
 from dbconnector.store.records import Connection
-from dbconnector.store.snapshot import Snapshot, read_snapshot
-from dbconnector.store.statements import remove_statement, save_statement
-from dbconnector.transfer.statement_files import are_alike, format_file, parse_file
+from dbconnector.store.snapshot import read_snapshot
+from dbconnector.transfer.statement_files import are_alike, format_file
+from dbconnector.transfer.statement_folders import carry_out, files_in, plan_push, read_file, read_folder
 
 
 @click.group()
@@ -44,7 +44,7 @@ def pull(connection: str, folder: Path) -> None:
     report: dict[str, list[str]] = {"written": [], "unchanged": []}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        files = {file.stem.lower(): file for file in _files_in(folder)}
+        files = {file.stem.lower(): file for file in files_in(folder)}
         for each in saved:
             file = files.pop(each.name.lower(), folder / f"{each.name}.sql")
             is_unchanged = _holds(file, each.definition, settings)
@@ -68,64 +68,41 @@ def push(connection: str, folder: Path, dry_run: bool, prune: bool) -> None:
     settings, store = opened_store()
     snapshot = read_snapshot(store, None)
     target = require(snapshot.connection_by_name_or_token, "connection", connection)
-    wanted = _read_folder(folder, target, settings)
+    wanted = _checked_folder(folder, target, settings)
     if dry_run:
-        report = _plan(snapshot, target, wanted, prune)
+        report = plan_push(snapshot, target, wanted, prune)
     else:
         with changing(store) as (change, snapshot):
-            report = _plan(snapshot, target, wanted, prune)
-            for name in report["added"] + report["updated"]:
-                save_statement(change, target, name, wanted[name])
-            for name in report["removed"]:
-                remove_statement(change, target, name)
+            report = plan_push(snapshot, target, wanted, prune)
+            carry_out(change, target, wanted, report)
     text = "A dry run: nothing was changed.\n" * dry_run + _listed(report)
     warnings = [each for name in report["added"] for each in about_new_statement(snapshot, target, name)]
     answer_with_warnings({"dry_run": dry_run, **report}, text, warnings)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.iterdir() if file.suffix.lower() == ".sql" and not file.name.startswith("."))
-
-
 def _holds(file: Path, definition: Definition, settings: Settings) -> bool:
     """Returns whether the file exists and holds the same definition."""
     try:
-        return are_alike(read_definition(file.stem, parse_file(file.read_bytes()), settings), definition)
+        return are_alike(read_file(file, settings), definition)
     except (ApiError, ValueError, FileNotFoundError):
         return False
 
 
-def _read_folder(folder: Path, connection: Connection, settings: Settings) -> dict[str, Definition]:
+def _checked_folder(folder: Path, connection: Connection, settings: Settings) -> dict[str, Definition]:
     """Returns the folder's definitions by name. Fails with a list of all bad files, or if there is no file."""
-    wanted: dict[str, Definition] = {}
-    problems = []
-    for file in _files_in(folder):
+    wanted, problems = read_folder(folder, settings)
+    config = connection.config and Secrets(settings).resolved(connection.config)
+    for name, definition in wanted.items():
         try:
-            if file.stem.lower() in map(str.lower, wanted):
-                raise ValueError("another file has this name in another letter case")
-            wanted[file.stem] = read_definition(file.stem, parse_file(file.read_bytes()), settings)
             # Building the template checks the SQL against the connection's engine.
-            template_for(wanted[file.stem], connection.config)
-        except (ApiError, ValueError, OSError) as error:
-            problems.append(printable(f"{file.name}: {error}"))
+            template_for(definition, config)
+        except ApiError as error:
+            problems[folder / f"{name}.sql"] = str(error)
     if problems or not wanted:
         # An empty folder is refused, or --prune in the wrong folder would remove every statement.
-        raise Failure("\n  ".join(["Nothing was pushed.", *(problems or [f"{folder} has no .sql file"])]), "bad_push")
+        lines = [printable(f"{file.name}: {problem}") for file, problem in sorted(problems.items())]
+        raise Failure("\n  ".join(["Nothing was pushed.", *(lines or [f"{folder} has no .sql file"])]), "bad_push")
     return wanted
-
-
-def _plan(
-    snapshot: Snapshot, connection: Connection, wanted: Mapping[str, Definition], prune: bool
-) -> dict[str, list[str]]:
-    """Returns the statements' names, grouped by what a push would do to each."""
-    report: dict[str, list[str]] = {key: [] for key in ("added", "updated", "unchanged", "removed", "only_in_store")}
-    present = {each.name.lower(): each for each in snapshot.statements_of(connection)}
-    for name, definition in wanted.items():
-        saved = present.pop(name.lower(), None)
-        outcome = "added" if not saved else "unchanged" if are_alike(saved.definition, definition) else "updated"
-        report[outcome].append(name)
-    report["removed" if prune else "only_in_store"] = [each.name for each in present.values()]
-    return report
 
 
 def _listed(report: Mapping[str, Sequence[str]]) -> str:

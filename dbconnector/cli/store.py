@@ -8,11 +8,19 @@ from typing import IO
 import click
 import orjson
 
-from dbconnector.cli.shell import BadSetting, Failure, answer, json_option, opened_store, operator, printable
+from dbconnector.cli.shell import (
+    BadSetting,
+    Failure,
+    answer,
+    existing_store,
+    json_option,
+    opened_store,
+    operator,
+    printable,
+)
 from dbconnector.settings import Settings
 from dbconnector.store.database import Store
 from dbconnector.store.migrate import migrate as migrate_store
-from dbconnector.store.migrate import stored_format
 from dbconnector.store.rotation import reencrypt
 from dbconnector.store.startup import open_store
 from dbconnector.transfer.applying import Report, apply
@@ -60,11 +68,7 @@ def export(file: Path) -> None:
 
     It holds password hashes, and the connections' passwords in the clear.
     """
-    existing = Store(Settings.from_environment())
-    # Without this check, a backup job in the wrong folder would create an empty store and export that.
-    if (existing.file and not existing.file.exists()) or stored_format(existing) is None:
-        raise Failure(f"There is no store at {existing.file or 'DBCONNECTOR_STORE_URL'}", "store_unavailable")
-    document = export_document(opened_store()[1])
+    document = export_document(existing_store())
     lines = {key: [orjson.Fragment(to_json(each)) for each in document[key]] for key in KINDS}
     text = orjson.dumps(document | lines, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
     if str(file) == "-":

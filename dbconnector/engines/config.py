@@ -1,10 +1,10 @@
 """The settings of one database connection, as read from its connection string."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 from dbconnector.engines.config_keys import canonical_key
 from dbconnector.engines.config_values import Reader, invalid
@@ -13,6 +13,11 @@ from dbconnector.settings import is_loopback
 MASK = "*****"
 # A connection string's parsed values, by `canonical_key`.
 Values = Mapping[str, Any]
+T = TypeVar("T")
+
+
+class Logins(Protocol):
+    def open(self, config: "ConnectionConfig", connect: Callable[["ConnectionConfig"], T], deadline: float) -> T: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +48,10 @@ class ConnectionConfig:
     has_session_context: bool
     # The tables whose rows' keys are logged, as they were written.
     log_keys: tuple[str, ...]
+    # The name of the secret that holds the real connection string. Until that is read, `driver` is blank.
+    secret: str = ""
+    # Set once the secret has been read. It has the user and the password, which are blank here.
+    logins: Logins | None = field(default=None, compare=False, repr=False)
     # The keys and values as JSON, spelt as the caller sent them, so that a record can give them back.
     text: str = field(repr=False)
 
@@ -77,6 +86,15 @@ class ConnectionConfig:
     @classmethod
     def _is_local(cls, values: Values) -> bool:
         return "host" in values and is_loopback(values["host"][0])
+
+    def open(self, connect: Callable[["ConnectionConfig"], T], deadline: float) -> T:
+        """Returns `connect` of this config, with its secret's user and password if it has one."""
+        return self.logins.open(self, connect, deadline) if self.logins else connect(self)
+
+    def with_password(self, password: str) -> str:
+        """Returns `text` with another password."""
+        keys = {key: value for key, value in json.loads(self.text).items() if canonical_key(key) != "password"}
+        return json.dumps(keys | {"password": password})
 
     def masked(self) -> str:
         """Returns `text` with the mask in place of the password."""

@@ -1,6 +1,7 @@
 """Reads a connection string into the config of its engine."""
 
 import json
+import re
 from datetime import tzinfo
 from typing import Any
 
@@ -14,6 +15,8 @@ from dbconnector.errors import ApiError
 from dbconnector.model.names import read_name, split_list
 from dbconnector.model.zones import zone_named
 from dbconnector.wire.reading import read_boolean, read_integer, read_number, read_text
+
+_SECRET_NAME = re.compile(r"[\w+=@-][\w+=.@-]*(/[\w+=@-][\w+=.@-]*)*", re.ASCII)
 
 
 def _read_engine(value: object) -> Engine:
@@ -40,7 +43,14 @@ def _read_tables(value: object) -> tuple[str, ...]:
     return names
 
 
+def _read_secret_name(value: object) -> str:
+    if not _SECRET_NAME.fullmatch(name := read_word(value)):
+        raise ValueError("must be a name of letters, digits and _+=.@-, in which no part after a / begins with a dot")
+    return name
+
+
 _KEYS: dict[str, Reader] = {
+    "secret": _read_secret_name,
     "driver": _read_engine,
     "host": read_host,
     "port": within(1, 65535, read_integer),
@@ -61,23 +71,26 @@ _KEYS: dict[str, Reader] = {
     "logKeys": _read_tables,
     **{key: read for engine in ENGINES.values() for key, read in engine.config.own_keys.items()},
 }
-_SPELLINGS = {key.lower(): key for key in _KEYS}
+SPELLINGS = {key.lower(): key for key in _KEYS}
+# These keys say nothing of where the database is, or of how to log in to it.
+PORTABLE = "schema timeout poolSize translate rawArgs execResult timeZone types sessionContext logKeys".split()
+_BESIDE_A_SECRET = ["database", "direct", *PORTABLE]
 
 
 def read_config(source: object) -> ConnectionConfig:
     """Returns the config for a connection string in any form. Raises an ApiError if it is invalid."""
-    kept = {key: value for key, value in keys_of(source, _SPELLINGS).items() if not is_dropped(key, value)}
+    kept = {key: value for key, value in keys_of(source, SPELLINGS).items() if not is_dropped(key, value)}
     values: dict[str, Any] = {}
     for key, value in kept.items():
         name = canonical_key(key)
         if value is None or value == "":
             continue
-        if name not in _SPELLINGS:
+        if name not in SPELLINGS:
             # Part of a password with an unquoted semicolon can look like a key, so only a JSON key is quoted.
             shown = f" '{key}'" if not isinstance(source, str) or source.lstrip().startswith("{") else ""
             raise invalid(f"unknown key{shown}. The keys are: {', '.join(_KEYS)}")
         try:
-            read = _KEYS[_SPELLINGS[name]](value)
+            read = _KEYS[SPELLINGS[name]](value)
         except ValueError as error:
             raise invalid(f"'{key}' {error}") from None
         if values.setdefault(name, read) != read:
@@ -85,7 +98,21 @@ def read_config(source: object) -> ConnectionConfig:
     return _config_of(values, json.dumps(kept, ensure_ascii=False, separators=(",", ":"), default=float))
 
 
+def keys_in(config: ConnectionConfig) -> dict[str, Any]:
+    """Returns the keys that a config was made from, in their documented spelling and order."""
+    given = {canonical_key(key): value for key, value in json.loads(config.text).items() if value not in (None, "")}
+    return {key: given[name] for name, key in SPELLINGS.items() if name in given}
+
+
 def _config_of(values: Values, text: str) -> ConnectionConfig:
+    if "secret" in values:
+        if stray := [SPELLINGS[key] for key in values if SPELLINGS[key] not in ("secret", *_BESIDE_A_SECRET)]:
+            raise invalid(
+                f"'{stray[0]}' belongs in the secret. Beside 'secret' may stand: {', '.join(_BESIDE_A_SECRET)}"
+            )
+        return ConnectionConfig(
+            driver="", secret=values["secret"], text=text, **ConnectionConfig.fields_of(values, None)
+        )
     engine: Engine = values.get("driver", DEFAULT_ENGINE)
     needed = "host" if engine.default_port else "database"
     if needed not in values:

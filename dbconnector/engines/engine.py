@@ -25,7 +25,7 @@ class Engine:
     config: type[ConnectionConfig] = ConnectionConfig
 
     def connect(self, config: ConnectionConfig, settings: Settings, deadline: float = math.inf) -> Session:
-        return self.session(self.connection(config, settings, deadline))
+        return self.session(config.open(lambda whole: self.connection(whole, settings, deadline), deadline))
 
     @property
     def dialect(self) -> Dialect:

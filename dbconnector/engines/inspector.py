@@ -138,8 +138,8 @@ class Inspector(ABC):
     def own_base_tables(self) -> list[Name]:
         """Returns the tables in the connection's own schema, but for any that can show what another one holds."""
 
-    def ancestors(self, table: Name) -> list[Name]:
-        """Returns the tables whose rows include this one's, as it is their partition or inherits from them."""
+    def relatives(self, table: Name) -> list[Name]:
+        """Returns the tables that share rows with this one: those above and below it, by partition or inheritance."""
         return []
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """Tests a connection outside the pool, and checks that its driver returns rows and values unchanged."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime
 from decimal import Decimal
@@ -9,11 +10,14 @@ from typing import Any
 from dbconnector.builder.dialect import Binder
 from dbconnector.builder.statement import Statement
 from dbconnector.engines.config import ConnectionConfig
+from dbconnector.engines.inspector import Inspector
 from dbconnector.engines.odbc import OdbcConnection
 from dbconnector.engines.registry import ENGINES
+from dbconnector.engines.secret_logins import Secrets
 from dbconnector.engines.session import Session
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.columns import Column, Kind
+from dbconnector.model.names import read_name
 from dbconnector.settings import Settings
 
 # A cross join of this many numbers gives far more rows than any one fetch.
@@ -33,8 +37,10 @@ def probe(config: ConnectionConfig | None, settings: Settings) -> dict[str, Any]
     """
     if config is None:
         raise ApiError(Problem.CONNECTION_SEALED)
-    engine, started = ENGINES[config.driver], time.monotonic()
     try:
+        # A secret is read anew, so that a value from earlier cannot hide a fault of its source.
+        config = Secrets(settings).resolved(config)
+        engine, started = ENGINES[config.driver], time.monotonic()
         with closing(engine.connect(config, settings)) as session:
             connected = time.monotonic()
             version = engine.inspector(session).version()
@@ -42,27 +48,35 @@ def probe(config: ConnectionConfig | None, settings: Settings) -> dict[str, Any]
             session.rows("SELECT 1")
             answered = time.monotonic()
             driver = _check_driver(session)
-            clock = _check_clock(session, engine.inspector(session).clock())
+            now = engine.inspector(session).clock()
+            warnings = [*_about_clock(session, now), *_about_log_keys(engine.inspector(session))]
     except ApiError as error:
         if error.problem.status >= 500 and error.cause:
             error.message = f"{error.message}: {' '.join(error.cause.split())}"
         raise
     timings = {"connectMs": round((connected - started) * 1000, 2), "roundTripMs": round((answered - asked) * 1000, 2)}
-    return {"ok": True, "driver": config.driver, "version": version, **driver, **clock, **timings}
+    found = {"version": version, **driver, "clock": now.isoformat("T", "seconds")}
+    return {"ok": True, "driver": config.driver, **found, **({"warnings": warnings} if warnings else {}), **timings}
 
 
-def _check_clock(session: Session, now: datetime) -> dict[str, Any]:
-    """Returns the reply's fields for the server's time, with a warning if replies would get its timestamps wrong."""
+def _about_clock(session: Session, now: datetime) -> Iterator[str]:
+    """Yields a warning if replies would get its timestamps wrong."""
     zone = session.config.zone
     # A zone such as London's is UTC only for half of the year.
     offsets = {now.utcoffset(), *(now.replace(month=month, day=1).utcoffset() for month in (1, 7))}
-    warnings = []
     if zone is None and any(offsets):
         advice = "If the database keeps local time, set timeZone in the connection string"
-        warnings.append(f"The server's clock is not UTC, and timestamps without a zone are given as UTC. {advice}")
+        yield f"The server's clock is not UTC, and timestamps without a zone are given as UTC. {advice}"
     elif zone and not session.has_own_zone and now.utcoffset() != now.astimezone(zone).utcoffset():
-        warnings.append(f"The server's clock is not in {zone}, so the times that it writes itself are misread")
-    return {"clock": now.isoformat("T", "seconds")} | ({"warnings": warnings} if warnings else {})
+        yield f"The server's clock is not in {zone}, so the times that it writes itself are misread"
+
+
+def _about_log_keys(inspector: Inspector) -> Iterator[str]:
+    listed = inspector.session.config.log_keys
+    names = {table.name[-1].casefold() for table in inspector.all_tables()} if listed else set()
+    for written in listed:
+        if read_name(written)[-1].casefold() not in names:
+            yield f"logKeys lists '{written}', but the connection's login sees no such table or view"
 
 
 def _check_driver(session: Session) -> dict[str, Any]:

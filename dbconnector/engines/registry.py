@@ -2,6 +2,7 @@
 
 from dbconnector.engines import mssql, mysql, postgres, sqlite
 from dbconnector.engines.config import ConnectionConfig
+from dbconnector.engines.config_values import invalid
 from dbconnector.engines.engine import Engine
 from dbconnector.errors import ApiError
 from dbconnector.settings import SettingError, Settings, variable_of
@@ -20,7 +21,10 @@ def engine_named(name: str) -> Engine | None:
 
 def check_config(config: ConnectionConfig, settings: Settings) -> None:
     """Raises if the connection's engine cannot use this configuration. It connects to nothing."""
-    ENGINES[config.driver].connection.check_config(config, settings)
+    if config.driver:
+        ENGINES[config.driver].connection.check_config(config, settings)
+    elif not (settings.secrets_dir or settings.secrets_aws_prefix):
+        raise invalid("'secret' needs DBCONNECTOR_SECRETS_DIR or DBCONNECTOR_SECRETS_AWS_PREFIX")
 
 
 def check_chosen_drivers(settings: Settings) -> None:

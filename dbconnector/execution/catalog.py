@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from itertools import product
 from typing import Any, TypeVar, cast
 
 from dbconnector.engines.database_error import DatabaseError, Retry
@@ -27,7 +28,7 @@ _READERS: dict[str, Callable[["Catalog", Name], Any]] = {
     "bases": lambda catalog, name: (catalog.inspector.bases(table) if (table := catalog.table(name)) else None,),
     "hidden keys": lambda catalog, name: (catalog.inspector.may_hide_incoming_keys(name),),
     "actions": lambda catalog, name: (catalog.inspector.key_actions_in_database(name),),
-    "ancestors": lambda catalog, name: (catalog.inspector.ancestors(name),),
+    "relatives": lambda catalog, name: (catalog.inspector.relatives(name),),
     "own tables": lambda catalog, _name: (frozenset(catalog.inspector.own_base_tables()),),
     "undo": lambda catalog, name: (catalog.inspector.can_undo(name),),
 }
@@ -77,8 +78,8 @@ class Catalog:
     def key_actions_in_database(self, view: Name) -> list[Row] | None:
         return cast(list[Row] | None, self._describe("actions", view)[0])
 
-    def ancestors(self, table: Name) -> list[Name]:
-        return cast(list[Name], self._describe("ancestors", table)[0])
+    def relatives(self, table: Name) -> list[Name]:
+        return cast(list[Name], self._describe("relatives", table)[0])
 
     def own_base_tables(self) -> frozenset[Name]:
         return cast(frozenset[Name], self._describe("own tables", ())[0])
@@ -172,16 +173,16 @@ class Catalog:
 def _with_logged_key(catalog: Catalog, table: Table | None) -> Table | None:
     """Marks the table if `logKeys` lists it. A name without a schema stands for that table in every schema."""
     config = catalog.inspector.session.config
-    for written in config.log_keys if table else ():
-        assert table
+    if not (table and config.log_keys):
+        return table
+    for name, written in product(
+        (table.name, table.true_name, *catalog.inspector.relatives(table.name)), config.log_keys
+    ):
         listed = read_name(written)
         schema = listed[-2].casefold() if len(listed) > 1 else ""
-        for name in (table.name, table.true_name):
-            is_in_schema = schema in ("", "".join(name[-2:-1]).casefold()) or (
-                schema == "dbo" and config.driver != "mssql"
-            )
-            if is_in_schema and listed[-1].casefold() == name[-1].casefold():
-                return replace(table, logged_as=written, logged_key=table.key)
+        is_in_schema = schema in ("", "".join(name[-2:-1]).casefold()) or (schema == "dbo" and config.driver != "mssql")
+        if is_in_schema and listed[-1].casefold() == name[-1].casefold():
+            return replace(table, logged_as=written, logged_key=table.key)
     return table
 
 

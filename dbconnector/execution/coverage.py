@@ -22,7 +22,7 @@ def other_tables(catalog: Catalog, scope: Scope) -> frozenset[Name]:
     own, left_out = catalog.own_base_tables(), set[Name]()
     for entry in scope.tables:
         if table := catalog.table(entry.name):
-            left_out |= {table.true_name, *catalog.ancestors(table.true_name)}
+            left_out |= {table.true_name, *catalog.relatives(table.true_name)}
         else:
             # The name may be misspelt in a way that only its schema shows.
             left_out |= {name for name in own if ends_alike(name, entry.name)}

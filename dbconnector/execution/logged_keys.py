@@ -1,13 +1,20 @@
 """Takes the keys of the rows that a request gives out or writes, for the tables that `logKeys` lists."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date, datetime, time
 from typing import Any
 
 from dbconnector.engines.session import Session
+from dbconnector.model.columns import Column, Kind
 from dbconnector.model.results import ResultSet, Row
 from dbconnector.model.tables import Table
+from dbconnector.model.values import Added, Value
 from dbconnector.observe.audit import Audit
+from dbconnector.wire.presentation import Presentation
+
+_READERS: dict[Kind, Any] = {Kind.DATE: date, Kind.TIME: time, Kind.TIMESTAMP: datetime, Kind.INSTANT: datetime}
 
 
 @dataclass(frozen=True)
@@ -26,8 +33,17 @@ class KeyLog:
         """Notes `count` rows. `keys` are as the driver gave them, and count as unknown unless each row has one."""
         columns, typed = self.table.logged_key, None
         if columns and keys is not None and len(keys) == count:
-            typed = self.session.typed(ResultSet((), [keys]), columns, is_computed=True).rows()
+            result = self.session.typed(ResultSet((), [keys], columns), columns, is_computed=True)
+            # The default forms of a reply, whichever this request has asked for.
+            plain = Presentation(self.session.config.zone, is_native=False, clock="", needs_exact_types=False)
+            typed = plain.of(result).rows()
         self.audit.note_rows(self.table.logged_as, count, typed, self.filter)
+
+    def note_written(self, count: int, keys: Sequence[Sequence[Value]] | None) -> None:
+        """Notes rows by the keys that were sent to the database, or that it gave."""
+        columns = self.table.logged_key
+        is_known = keys and not any(isinstance(each, Added) for each in keys[0])
+        self.note(count, [[*map(_as_read, columns, key)] for key in keys or ()] if is_known else None)
 
     def taken_from(self, result: ResultSet, start: int, width: int) -> ResultSet:
         """Returns the rows without the key that stands at `start`, and notes that as they are read."""
@@ -39,3 +55,10 @@ class KeyLog:
                 yield [(*row[:start], *row[start + width :]) for row in batch] if width else batch
 
         return replace(result, batches=batches())
+
+
+def _as_read(column: Column, value: Any) -> Any:
+    """Returns a date or a time that is in the form for storing as a driver would give it."""
+    with suppress(KeyError, TypeError, ValueError):
+        return _READERS[column.kind].fromisoformat(value)
+    return value

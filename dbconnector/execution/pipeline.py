@@ -8,6 +8,7 @@ from dbconnector.access.caller import Caller
 from dbconnector.access.directory import Directory
 from dbconnector.access.rules import recheck_caller, require_in_scope, require_role, require_use
 from dbconnector.access.statements import runnable_statement
+from dbconnector.engines.secret_logins import Secrets
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution import runner
 from dbconnector.execution.idempotency import once
@@ -45,6 +46,7 @@ class Pipeline:
 
     def __init__(self, settings: Settings, store: Store, directory: Directory) -> None:
         self.pools = PoolManager(settings)
+        self.secrets = Secrets(settings)
         self.usage = Usage(store)
         self.idempotency_keys = IdempotencyKeys(store)
         self.replies = ReplyCache(settings.cache_bytes)
@@ -147,8 +149,9 @@ class Pipeline:
             stats.connection, stats.statement = connection.name, statement.name
         if connection.config is None:
             raise ApiError(Problem.CONNECTION_SEALED)
-        stats.dialect = connection.config.driver
-        if connection.config.log_keys and stats.audit is None:
+        config = self.secrets.resolved(connection.config) if connection.config.secret else connection.config
+        stats.dialect = config.driver
+        if config.log_keys and stats.audit is None:
             stats.audit = Audit()
-        pool = self.pools.pool_for(connection.token, connection.config)
+        pool = self.pools.pool_for(connection.token, config)
         return {"caller": caller, "connection": connection, "scope": scope, "statement": statement, "pool": pool}

@@ -54,7 +54,7 @@ def resolve_table(catalog: Catalog, scope: Scope | None, written: str, verbs: Se
         table = None
     if table and (entry := next(entries_for(catalog, scope, table, verbs), None)):
         return _narrowed(catalog, table, entry, scope.claims, is_written=bool(set(verbs) - {"select"}))
-    raise ApiError(Problem.OUTSIDE_GRANT, name="that table")
+    raise ApiError(Problem.OUTSIDE_GRANT, name=written)
 
 
 def links_for(catalog: Catalog, scope: Scope | None) -> Links:

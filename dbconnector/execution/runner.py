@@ -75,9 +75,10 @@ def _perform_with_retries(request: Request, operation: Prepared) -> tuple[Sessio
             try:
                 retries.allow_or_raise(transaction, catalog, error, is_reused=is_reused)
             finally:
-                if request.stats.audit and not request.stats.may_have_written:
-                    request.stats.audit.forget_rows()
                 _release(pool, session, catalog)
+            # Only the last attempt's rows are logged. They are even if it fails, as its error can quote them.
+            if request.stats.audit:
+                request.stats.audit.forget_rows()
 
 
 def _perform(request: Request, operation: Prepared, transaction: Transaction, catalog: Catalog) -> Result:

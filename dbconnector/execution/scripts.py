@@ -61,8 +61,20 @@ def run_script(request: Request, script: Script, transaction: Transaction, catal
     script = in_engines_dialect(request, script, catalog)
     if not script.is_plain_read:
         begin_writing(script, transaction, catalog)
-    with results_of(request, script, transaction.session, catalog) as results:
+    # A view can call a function that writes, and a script that is cancelled midway must leave nothing of that.
+    session = transaction.session
+    is_wrapped = (
+        script.is_plain_read
+        and len(script.pieces) > 1
+        and session.dialect.syntax.functions_may_write
+        and not session.in_transaction
+    )
+    if is_wrapped:
+        session.begin(TransactionKind.PLAIN)
+    with results_of(request, script, session, catalog) as results:
         result = result_of(results, request.format)
+    if is_wrapped:
+        session.commit()
     if script.controls_transaction and transaction.session.end_callers_transaction(script) and script.may_write:
         raise ApiError(Problem.TRANSACTION_LEFT_OPEN)
     return result

@@ -72,14 +72,23 @@ def write_rows(
         writer.precheck_inserts(run.new)
         for row in (row for chunk in run.existing for row in chunk):
             writer.precheck_update(dict(zip(run.others, row[len(keys) :], strict=True)), plan.matching([row]))
+    earlier_keys = _logged_keys(writer, plan, list(seen)) if writer.key_log else []
     for run in split_runs:
         _write(writer, plan, run)
     writer.check_inside()
     _check_keys(writer, plan, list(seen), {} if stored_keys is None else stored_keys)
     if writer.key_log:
-        parts = short_lists(list(seen)) if len(seen) <= MOST_KEYS else ()
-        writer.key_log.note(len(seen), [key for part in parts for key in writer.logged_keys(plan.matching(part)) or ()])
+        writer.key_log.note(len(seen), stored := _logged_keys(writer, plan, list(seen)))
+        # A row that is matched by other columns can have been given another key.
+        left = set(earlier_keys).difference(stored)
+        writer.key_log.note(len(left), list(left))
     return len(seen) - sum(len(run.new.rows) for run in split_runs)
+
+
+def _logged_keys(writer: Writer, plan: UpsertPlan, sent: Sequence[Key]) -> list[Key]:
+    """Returns the primary keys of the matching rows, or none if they are too many for the log."""
+    parts = short_lists(sent) if len(sent) <= MOST_KEYS else ()
+    return [tuple(key) for part in parts for key in writer.logged_keys(plan.matching(part)) or ()]
 
 
 def _split_by_existence(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from dbconnector.engines.registry import ENGINES
+from dbconnector.engines.secret_logins import Secrets
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.resolving import names_in, row_filter_of
@@ -38,15 +39,16 @@ def about_grant(snapshot: Snapshot, connection: Connection, scope: Scope | None,
     warnings += [f"'{'.'.join(entry.name)}' allows no verb" for entry in idle if not entry.allow]
     if not (connection.config and (scope.tables or scope.procedures)):
         return warnings
-    engine = ENGINES[connection.config.driver]
     try:
-        with closing(engine.connect(connection.config, settings, time.monotonic() + _SECONDS_TO_CHECK)) as session:
+        config = Secrets(settings).resolved(connection.config)
+        engine = ENGINES[config.driver]
+        with closing(engine.connect(config, settings, time.monotonic() + _SECONDS_TO_CHECK)) as session:
             catalog = Catalog(engine.inspector(session), CatalogCache(_SECONDS_TO_CHECK))
             named = Counter(table.name for entry in scope.tables if (table := catalog.table(entry.name)))
             for name in (".".join(name) for name, count in named.items() if count > 1):
                 warnings.append(f"'{name}' is named twice. For each verb, the first entry that allows it holds")
             for entry in scope.tables:
-                warnings += _about_table(catalog, entry)
+                warnings += _about_table(catalog, entry, has_others=scope.others is not None)
             warnings += _about_procedures(catalog, scope)
     except ApiError as error:
         is_late = error.problem is Problem.REQUEST_TIMEOUT
@@ -55,10 +57,11 @@ def about_grant(snapshot: Snapshot, connection: Connection, scope: Scope | None,
     return warnings
 
 
-def _about_table(catalog: Catalog, entry: TableScope) -> Iterator[str]:
+def _about_table(catalog: Catalog, entry: TableScope, *, has_others: bool) -> Iterator[str]:
     name = ".".join(entry.name)
     if (table := catalog.table(entry.name)) is None:
-        yield f"There is no table or view '{name}' that the connection's login can see"
+        risk = ". If that is a slip, '*' opens the table that was meant" if has_others else ""
+        yield f"There is no table or view '{name}' that the connection's login can see{risk}"
         return
     yield from (f"'{name}' has no column '{each}'" for each in names_in(table, entry.fields) if not table.find(each))
     yield from (

@@ -20,7 +20,7 @@ from dbconnector.model.columns import Column
 from dbconnector.model.operations import Delete, Update, Write
 from dbconnector.model.predicates import Node
 from dbconnector.model.results import JsonRows, Result, ResultSet, Row
-from dbconnector.model.values import Added, Value
+from dbconnector.model.values import Value
 from dbconnector.observe.audit import MOST_KEYS
 from dbconnector.wire.json_rows import json_lines
 
@@ -126,7 +126,7 @@ class Writer:
         if keys and not changes.keys().isdisjoint(columns := self.table.logged_key):
             # The rows are logged under their new keys too.
             moved = [[changes.get(*pair) for pair in zip(columns, key, strict=True)] for key in keys]
-            self.key_log.note(count, None if any(isinstance(each, Added) for each in moved[0]) else moved)
+            self.key_log.note_written(count, moved)
         return count
 
     def logged_keys(self, where: Node | None) -> list[Row] | None:
@@ -138,7 +138,7 @@ class Writer:
             start = len(self.plan.outputs) + self.plan.returns_filter_flag
             return replace(written, rows=log.taken_from(written.rows, start, len(self.plan.logged)))
         is_generated = written.identity and self.table.logged_key == (self.table.identity,)
-        log.note(written.count, statement.given_keys or ([[written.identity]] if is_generated else None))
+        log.note_written(written.count, statement.given_keys or ([[written.identity]] if is_generated else None))
         return written
 
     def keep(self, result: ResultSet) -> None:

@@ -15,15 +15,18 @@ _LONGEST_VALUE = 16_000
 @dataclass
 class _Touched:
     count: int = 0
-    # The keys as JSON, as an ordered set. None once there are too many, or some are not known.
+    # The known keys as JSON, as an ordered set. None once there are too many.
     keys: dict[bytes, None] | None = field(default_factory=dict)
+    has_unknown_keys: bool = False
     filters: dict[bytes, None] = field(default_factory=dict)
 
     def shown(self) -> Any:
-        if self.keys is not None:
-            return list(map(orjson.Fragment, self.keys))
+        keys = list(map(orjson.Fragment, self.keys or ()))
+        if self.keys is not None and not self.has_unknown_keys:
+            return keys
         filters = list(map(orjson.Fragment, self.filters))
-        return {"count": self.count, "filter": filters if len(filters) > 1 else next(iter(filters), None)}
+        filter = filters if len(filters) > 1 else next(iter(filters), None)
+        return {"count": self.count, "filter": filter} | ({"keys": keys} if keys else {})
 
 
 class Audit:
@@ -39,7 +42,8 @@ class Audit:
             touched.filters[_bounded(filter)] = None
         if count and touched.keys is not None:
             touched.keys |= dict.fromkeys(to_json(list(key)) for key in keys or ())
-            if keys is None or len(touched.keys) > MOST_KEYS:
+            touched.has_unknown_keys |= keys is None
+            if len(touched.keys) > MOST_KEYS:
                 touched.keys = None
 
     def forget_rows(self) -> None:

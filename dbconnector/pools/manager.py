@@ -37,11 +37,13 @@ class PoolManager:
     def sweep(self, current_config: Callable[[str], ConnectionConfig | None]) -> None:
         """Retires the pools of changed, disabled and unused connections, and closes idle sessions."""
         idle_limit = self._settings.pool_idle
+        # Found outside the lock, as that can mean reading a secret.
+        configs = {token: current_config(token) for token in self.by_token()}
         with self._lock:
             retired, self._replaced = self._replaced, []
             for token, pool in self.by_token().items():
                 is_unused = not pool.in_use and time.monotonic() - pool.last_used > idle_limit
-                if is_unused or pool.config != current_config(token):
+                if is_unused or pool.config != configs.get(token, pool.config):
                     retired.append(self._pools.pop(token))
         for pool in retired:
             pool.retire()

@@ -18,6 +18,7 @@ def without_values(sql: str, syntax: Syntax) -> str:
         for token in scan(sql, syntax):
             text = sql[token.start : token.end]
             is_value = token.type not in _SHOWN or text[0].isdigit() or text.startswith(MARKER)
+            is_value |= syntax.quotes_texts_as_names and text[0] == '"'
             shown += " " * (0 < last_end < token.start) + ("?" if is_value else text)
             last_end = token.end
             if len(shown) > _LONGEST:

@@ -38,8 +38,7 @@ _HARMLESS = word_set(
     "COUNT CURDATE DATE DATE_ADD DATE_FORMAT DATE_PART DATE_SUB DATE_TRUNC DATEDIFF DAY DENSE_RANK EXTRACT FLOOR "
     "GENERATE_SERIES GREATEST GROUP_CONCAT IF IFNULL LAG LEAD LEAST LEFT LENGTH LOWER LPAD LTRIM MAX MD5 MIN MOD "
     "MONTH NOW NULLIF RANK REPEAT REPLACE RIGHT ROUND ROW_NUMBER RPAD RTRIM STRING_AGG SUBSTR SUBSTRING SUM "
-    "TO_CHAR TRIM UPPER YEAR FIRST_VALUE INSTR LAST_VALUE LOCATE NTILE REGEXP_REPLACE SIGN STRPOS TRUNC "
-    "BENCHMARK PG_SLEEP SLEEP"
+    "TO_CHAR TRIM UPPER YEAR FIRST_VALUE INSTR LAST_VALUE LOCATE NTILE REGEXP_REPLACE SIGN STRPOS TRUNC"
 )
 _CACHED_LENGTH = 4000
 _IS_PLAIN_READ, _KEYS = attrgetter("is_plain_read"), attrgetter("keys")
@@ -135,7 +134,7 @@ def _script(text: str, syntax: Syntax) -> Script:
         for first, last in spans_of(keys[before + 1 : after], is_batch=syntax.runs_batches):
             own = slice(before + 1 + first, before + 1 + last)
             start, end = edges[2 * own.start], edges[2 * own.stop - 1]
-            is_read = _is_plain_read(keys[own], types[own], syntax.functions_may_write)
+            is_read = _is_plain_read(keys[own], types[own], syntax)
             part.append(Piece(text[start:end], start, end, tuple(keys[own]), is_read))
         pieces += part
         if part and breaks and syntax.runs_batches:
@@ -151,11 +150,15 @@ def _script(text: str, syntax: Syntax) -> Script:
 _cached_script = lru_cache(maxsize=512)(_script)
 
 
-def _is_plain_read(keys: Sequence[str], types: Sequence[Type], calls_matter: bool) -> bool:
-    """Returns whether a statement only reads. With `calls_matter`, a call of an unknown function may write."""
+def _is_plain_read(keys: Sequence[str], types: Sequence[Type], syntax: Syntax) -> bool:
+    """Returns whether a statement only reads. Where functions may write, a call of an unknown one counts as a write."""
     if keys[0] not in _READ_STARTS or Type.LIVE_COMMENT in types or not NON_READ_KEYWORDS.isdisjoint(keys):
         return False
     if "NEXT" in keys and ("NEXT", "VALUE") in pairwise(keys):
         return False
-    before_parentheses = (at for at, following in enumerate(keys[1:]) if following == "(") if calls_matter else ()
-    return not any(types[at] in (Type.WORD, Type.NAME) and keys[at] not in _HARMLESS for at in before_parentheses)
+    if not syntax.functions_may_write:
+        return True
+    called = (
+        keys[at] for at, following in enumerate(keys[1:]) if following == "(" and types[at] in (Type.WORD, Type.NAME)
+    )
+    return all(name in _HARMLESS or name in syntax.idle_functions for name in called)

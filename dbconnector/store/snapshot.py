@@ -45,7 +45,10 @@ class Snapshot:
         }
         self.external_users = [user for user in self.users.values() if user.external]
         self.has_own_rate_limits = any(user.rate_limit for user in self.users.values())
-        self.logs_keys = any(each.config and each.config.log_keys for each in self.connections.values())
+        # A secret may have `logKeys` in it.
+        self.logs_keys = any(
+            each.config and (each.config.log_keys or each.config.secret) for each in self.connections.values()
+        )
         self._keys_by_hash = {key.key_hash: key for key in self.keys.values()}
         self._users_by_name = {name_key(user.username): user for user in self.users.values()}
         self._connections_by_name = {name_key(each.name): each for each in self.connections.values()}

@@ -57,7 +57,13 @@ def authenticate(role: Role) -> Caller:
     if shared.directory.copy.has_own_rate_limits:
         with suppress(ApiError):
             own_limit = identify(shared.directory.copy).user.rate_limit
-    shared.floods.count_request(rate_limit_key, own_limit)
+    try:
+        shared.floods.count_request(rate_limit_key, own_limit)
+    except ApiError:
+        # This names the caller in the log, without a query.
+        with suppress(ApiError):
+            decide(shared.directory.copy)
+        raise
     # An operator's own hooks find the caller in `g.caller`.
     g.caller = exchange.caller = caller = shared.directory.decide(decide)
     return caller

@@ -12,6 +12,7 @@ from dbconnector.access.links import LinkSigner
 from dbconnector.access.logins import Logins
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.registry import check_chosen_drivers
+from dbconnector.engines.secret_logins import REFRESH_INTERVAL
 from dbconnector.errors import ApiError
 from dbconnector.execution.pipeline import Pipeline
 from dbconnector.model.roles import Role
@@ -64,6 +65,7 @@ class Services:
             (activity.FLUSH_INTERVAL, self.activity.flush),
             (activity.PURGE_INTERVAL, self.activity.purge),
             (SWEEP_INTERVAL, self._sweep_pools),
+            (REFRESH_INTERVAL, self._refresh_secrets),
             (SWEEP_INTERVAL, self.pipeline.replies.sweep),
             (HEARTBEAT_INTERVAL, self.pipeline.idempotency_keys.heartbeat),
             (PURGE_INTERVAL, self.pipeline.idempotency_keys.purge),
@@ -96,10 +98,14 @@ class Services:
         self.pipeline.close()
         self.store.engine.dispose()
 
+    def _refresh_secrets(self) -> None:
+        connections = self.directory.copy.connections.values()
+        self.pipeline.secrets.refresh({each.config.secret for each in connections if each.config and each.enabled})
+
     def _sweep_pools(self) -> None:
         def current_config(token: str) -> ConnectionConfig | None:
             connection = snapshot.connection_by_token(token)
-            return connection.config if connection and connection.enabled else None
+            return self.pipeline.secrets.known(connection.config) if connection and connection.enabled else None
 
         with suppress(ApiError):
             snapshot = self.directory.recent()

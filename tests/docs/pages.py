@@ -31,6 +31,10 @@ def script_in(page, words):
     return script
 
 
+def scripts_in(page):
+    return [Example(*match.group("script", "format", "reply")) for match in _EXAMPLE.finditer(text_of(page))]
+
+
 def examples_in(page):
     """Returns the shell blocks that call curl, except those after a `<!-- not run: why -->` line."""
     return [

@@ -22,7 +22,7 @@ def commands_in(group, prefix):
     for name, command in group.commands.items():
         if isinstance(command, click.Group):
             yield from commands_in(command, f"{prefix} {name}")
-        else:
+        if getattr(command, "invoke_without_command", True):
             yield f"{prefix} {name}", command
 
 

@@ -66,7 +66,7 @@ def test_the_image_compiles_the_parser_in_a_stage_of_its_own_and_takes_wheels_fo
     assert re.search(r"pip wheel .*--wheel-dir /wheels gunicorn_h1c", arguments_of("RUN", parser))
     assert "\ngunicorn_h1c==" in text_of("constraints.txt")
     assert ("COPY", "--from=parser /wheels /wheels") in build
-    assert re.search(r"--only-binary :all: --find-links /wheels .*'\.\[fast,parquet\]'", arguments_of("RUN", build))
+    assert re.search(r"--only-binary :all: --find-links /wheels .*'\.\[fast,parquet,aws\]'", arguments_of("RUN", build))
 
 
 def test_the_task_has_a_read_only_root_and_a_temporary_volume_that_the_image_gives_to_its_user():

@@ -162,3 +162,14 @@ def test_a_killed_workers_requests_leave_the_list(tmp_path):
         os.kill(service.worker_ids()[0], signal.SIGKILL)
         service.owner.http.close()
         wait_until(lambda: not listed(service.owner, id))
+
+
+@pytest.mark.engines("postgres")
+def test_what_a_view_has_written_in_a_cancelled_read_is_undone(db):
+    table, function, view = db.table({"n": "int"}), unique(), unique()
+    db.query(f"CREATE FUNCTION {function}() RETURNS int LANGUAGE sql AS 'INSERT INTO {table} VALUES (1) RETURNING n'")
+    db.query(f"CREATE VIEW {view} AS SELECT {function}() AS n")
+    id, reply = in_background(another_caller(db), "query", statement=f"SELECT * FROM {view}; {long_read(db)}")
+    once_listed(db.service.owner, id)
+    ok(db.service.owner.delete(f"/v1/requests/{id}"), 204)
+    assert (reply.result(20).status_code, db.run("select", table=table)) == (409, [])

@@ -74,8 +74,24 @@ def test_the_rows_that_are_written(db):
     assert len(city.keys(clerk.post("insert", table=city.residents, rows=[{"Name": "Kit"}]))) == db.pick(
         mysql_oracle=2, default=1
     )
-    failed = city.db.post("delete", table=city.residents, filter={"ID": 20}, minAffected=2)
-    assert "keys" not in log_line(db.service, failed.headers["X-Request-Id"])
+
+
+def test_a_failed_batch_keeps_its_keys_as_the_error_can_quote_a_row(db):
+    city = Registry(db)
+    read = {"op": "select", "table": city.residents, "filter": {"ID": 2}}
+    twice = {"op": "insert", "table": city.pets, "rows": [{"ID": {"$ref": "0.0.ID"}}] * 2}
+    failed = city.db.post("batch", operations=[read, twice])
+    line = log_line(db.service, failed.headers["X-Request-Id"])
+    assert (line["status"], line["keys"]) == (400, {city.residents.upper(): [[2]]})
+
+
+def test_trying_the_connection_warns_of_a_listed_table_that_is_not_there(db):
+    table = db.table({"ID": "int"})
+    logged = db.with_config(logKeys=[table.upper(), "resident"])
+    warnings = ok(db.service.owner.post(f"/v1/connections/{logged.token}/test"))["warnings"]
+    assert [each for each in warnings if "logKeys" in each] == [
+        "logKeys lists 'resident', but the connection's login sees no such table or view"
+    ]
 
 
 @pytest.mark.once_per_engine
@@ -106,3 +122,36 @@ def test_sql_is_logged_with_its_arguments(db):
     ]
     for _ in range(3):
         assert city.line(city.db.client.get(f"{path}?id=123"))["calls"] == [{"run": name, "arguments": {"id": 123}}]
+
+
+@pytest.mark.once_per_engine
+def test_no_way_of_asking_hides_a_key(db):
+    city = Registry(db)
+    assert city.of("select", distinct=True, fields="ID,Name") == city.of("select", groupBy="Name,ID") == [1, 2, 3]
+    steps = [
+        {"op": "select", "table": city.residents, **keys}
+        for keys in ({"filter": {"ID": 2}}, {"aggregate": {"n": "count(*)"}})
+    ]
+    assert city.keys(city.db.post("batch", operations=steps))["keys"] == [[2]]
+
+    table = db.table({"day": "date", "at": "timestamp", "n": "int"}, (), [f"PRIMARY KEY (day, {db.quote('at')})"])
+    db = db.with_config(logKeys=table, timeZone="America/New_York")
+
+    def keys(operation, **sent):
+        return log_line(db.service, db.post(operation, table=table, **sent).headers["X-Request-Id"])["keys"][table]
+
+    first, second = ([f"2020-01-0{day}T00:00:00.000Z", "2020-01-02T03:04:05.000Z"] for day in (1, 2))
+    assert keys("insert", fields="day,at,n", values=[[*first, 1]]) == keys("select") == [first]
+    assert keys("update", filter={"n": 1}, values={"day": "2020-01-02"}) == [first, second]
+    assert keys("upsert", keys="n", rows=[{"n": 1, "day": "2020-01-01"}]) == [first, second]
+
+
+@pytest.mark.engines("postgres")
+def test_a_partition_is_logged_as_its_parent(db):
+    whole, part = unique(), unique()
+    db.query(f"CREATE TABLE {whole} (id int PRIMARY KEY) PARTITION BY LIST (id)")
+    db.query(f"CREATE TABLE {part} PARTITION OF {whole} DEFAULT")
+    db.run("insert", table=whole, rows=[{"id": 123}])
+    for listed, read in ((whole, part), (part, whole)):
+        reply = db.with_config(logKeys=listed).post("select", table=read)
+        assert log_line(db.service, reply.headers["X-Request-Id"])["keys"] == {listed: [[123]]}

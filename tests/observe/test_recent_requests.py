@@ -32,6 +32,14 @@ def test_a_refusal_has_its_reason_and_repeats_are_counted(owner):
     assert failures(owner, f"&connection={owner.add_people()}") == ok(owner.get("/v1/requests")) == []
 
 
+@pytest.mark.parametrize("tables", [{"pets": {}}, {"*": {}, "people": {"allow": []}}])
+def test_a_refused_table_is_named(owner, tables):
+    people, user = owner.add_people(), owner.add_user(1)
+    ok(owner.post(f"/v1/connections/{people}/user/{user.id}", {"tables": tables}), 201)
+    user.post("/v1/select/sqlite", {"token": people, "table": "people"})
+    assert "people' is outside" in failures(owner, f"&user={user.id}")[0]["Reason"]
+
+
 def test_a_flood_is_bounded_and_pushes_out_nobody_else(owner):
     user = owner.add_user(1)
     user.get("/v1/users")
@@ -87,6 +95,7 @@ def test_a_users_own_rate_limit_replaces_the_services(tmp_path):
         slow, quick = owner.add_user(1, rateLimit="2/hour"), owner.add_user(1, rateLimit="30/hour")
         for user, allowed in ((slow, 2), (quick, 30), (owner.add_user(1), 20)):
             assert [user.get("/v1/me").status_code for _ in range(31)].count(200) == allowed
+        assert [(each["Code"], each["Count"]) for each in failures(owner, f"&user={slow.id}")] == [("flooding", 29)]
         assert ok(owner.get(f"/v1/users/{slow.id}"))[0]["RateLimit"] == "2/hour"
         assert "must be one rate" in error_of(owner.patch(f"/v1/users/{slow.id}", {"rateLimit": "fast"}))
         ok(owner.patch(f"/v1/users/{slow.id}", {"rateLimit": ""}), 204)

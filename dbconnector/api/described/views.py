@@ -87,7 +87,8 @@ class _Document:
 
     def add(self, connection: Connection, statements: list[SavedStatement], holdings: Holdings | None) -> None:
         self._unreached += [] if holdings else [connection.name]
-        usual, zone = (connection.config.types, connection.config.zone) if connection.config else ("v1", None)
+        config = current().services.pipeline.secrets.known(connection.config)
+        usual, zone = (config.types, config.zone) if config else ("v1", None)
         for saved in statements:
             definition, own = saved.definition, saved.definition.types or usual
             types = own if "types" in map(str.lower, definition.parameters) else self._types or own

@@ -21,6 +21,7 @@ from dbconnector.store.records import Connection, SavedStatement
 from dbconnector.store.scope import Scope
 from dbconnector.store.snapshot import Snapshot
 from dbconnector.web.marks import OBJECT, JsonSchema, array, move_to_description, rewritten
+from dbconnector.web.services import services
 
 SKIP = "skipRows"
 _READ_ONLY_TOOLS = ("list_tables", "describe_table", "select")
@@ -166,7 +167,8 @@ def _built_in_tool(name: str, connections: Sequence[Connection]) -> Tool:
 
 
 def _describe_connection(connection: Connection) -> str:
-    engine = connection.config.driver if connection.config else None
+    config = services().pipeline.secrets.known(connection.config)
+    engine = config.driver if config else None
     return f"{connection.name} ({', '.join(filter(None, [engine, connection.description[:200]]))})"
 
 
@@ -184,10 +186,8 @@ def _inputs_of(name: str) -> tuple[dict[str, Any], list[str]]:
 
 
 def _statement_tool(name: str, connection: Connection, saved: SavedStatement) -> Tool:
-    definition, inputs = (
-        saved.definition,
-        arguments_schema(saved.definition, connection.config.zone if connection.config else None),
-    )
+    definition, config = saved.definition, services().pipeline.secrets.known(connection.config)
+    inputs = arguments_schema(definition, config.zone if config else None)
     can_skip = not definition.writes and SKIP.lower() not in map(str.lower, definition.parameters)
     return Tool(
         name,

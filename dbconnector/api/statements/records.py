@@ -84,7 +84,7 @@ def put_statement(token: str, name: str) -> Response:
     connection = services().directory.fresh().existing_connection(token)
     definition = read_definition(name, read_body(), services().settings)
     # Raises if the SQL is not valid for this connection.
-    template_for(definition, connection.config)
+    template_for(definition, connection.config and services().pipeline.secrets.resolved(connection.config))
     with store_change() as change:
         require_conditions(_stored_tag(change, connection, name))
         is_new = save_statement(change, connection, name, definition)

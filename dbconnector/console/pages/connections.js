@@ -45,8 +45,11 @@ export async function connectionsPage({ params, signal }) {
   const valuesOf = (connection) => readConnectionString(connection.ConnectionString).values;
   const columns = {
     Name: ({ Name }) => h("a", { href: addressOf("connections", { connection: Name }) }, Name),
-    Engine: (each) =>
-      each.ConnectionString ? (ENGINES[valuesOf(each).driver] ?? valuesOf(each).driver) : badge("sealed", "warn"),
+    Engine: (each) => {
+      const { secret, driver } = valuesOf(each);
+      if (!each.ConnectionString) return badge("sealed", "warn");
+      return secret ? badge(`secret ${secret}`) : (ENGINES[driver] ?? driver);
+    },
     Database: (each) => [valuesOf(each).host, valuesOf(each).database].filter(Boolean).join(" / "),
     Description: (each) => each.Description,
     State: (each) => (each.Enabled ? badge("enabled", "good") : badge("disabled", "warn")),

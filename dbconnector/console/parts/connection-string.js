@@ -8,6 +8,7 @@ export const ENGINES = { mssql: "SQL Server", postgres: "PostgreSQL", mysql: "My
 const PORTS = { mssql: 1433, postgres: 5432, mysql: 3306 };
 // Each key that has a field, with the other spellings that it may be stored under.
 const SPELLINGS = {
+  secret: [],
   driver: [],
   host: ["server", "datasource"],
   port: [],
@@ -21,6 +22,7 @@ const SPELLINGS = {
   poolSize: ["maxpoolsize"],
   translate: [],
 };
+const BESIDE_A_SECRET = ["secret", "database", "schema", "timeout", "poolSize", "translate"];
 const FOR_A_FILE = ["driver", "database", "timeout", "poolSize", "translate"];
 
 function fieldFor(key) {
@@ -84,15 +86,26 @@ export function connectionStringFields(stored) {
   ];
   const file = () =>
     field("File", bound(values, "database", { required: true }), "In the folder that DBCONNECTOR_SQLITE_DIR names");
-  const draw = () => fill(own, values.driver === "sqlite" ? file() : serverFields(values));
+  const besideSecret = () =>
+    row(
+      field("Database", bound(values, "database", { placeholder: "The secret's" })),
+      field("Schema", bound(values, "schema", { placeholder: "The secret's" })),
+    );
+  const address = () => [field("Engine", engine), values.driver === "sqlite" ? file() : serverFields(values)];
+  const draw = () => fill(own, values.secret ? besideSecret() : address());
+  const secret = bound(values, "secret", { placeholder: "None" });
+  secret.addEventListener("input", draw);
   const engine = bound(values, "driver", {
     options: Object.entries({ [values.driver]: values.driver, ...ENGINES }).sort(),
   });
-  engine.addEventListener("input", draw);
+  engine.addEventListener("input", () => {
+    draw();
+    engine.focus();
+  });
   const byFields = h(
     "fieldset",
     { "aria-label": "Where the database is" },
-    field("Engine", engine),
+    field("Secret", secret, "The name of a secret that holds the address and the login"),
     draw(),
     more(
       "More options",
@@ -111,7 +124,8 @@ export function connectionStringFields(stored) {
   );
   pasted.addEventListener("input", () => Object.assign(byFields, { disabled: Boolean(pasted.value) }));
   function built() {
-    const isUsed = ([key, value]) => value !== "" && (values.driver !== "sqlite" || FOR_A_FILE.includes(key));
+    const offered = values.secret ? BESIDE_A_SECRET : values.driver === "sqlite" ? FOR_A_FILE : Object.keys(SPELLINGS);
+    const isUsed = ([key, value]) => value !== "" && offered.includes(key);
     return stringify({
       ...Object.fromEntries(Object.entries(values).filter(isUsed)),
       ...jsonIn(rest, "The other keys"),

@@ -1,5 +1,6 @@
 """Connects to MySQL and MariaDB through MariaDB Connector/ODBC, and works around that driver's bugs."""
 
+import math
 import re
 import socket
 from collections.abc import Mapping, Sequence
@@ -212,7 +213,7 @@ class MySqlConnection(OdbcConnection):
 
         The driver's own cancel connects with no timeout, and crashes if the session closes meanwhile.
         """
-        with closing(type(self)(self.config, self.settings)) as other:
+        with closing(self.config.open(lambda whole: type(self)(whole, self.settings), math.inf)) as other:
             other.rows(f"KILL QUERY {self._id}")
 
     def _is_lost(self, state: str, number: int) -> bool:

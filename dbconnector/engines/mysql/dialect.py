@@ -51,6 +51,7 @@ class MySql(Dialect):
         break_word="DELIMITER",
         break_line=r"DELIMITER[ \t]+(?P<count>)(?P<mark>[$/;|!%^~&@=+]{1,10})[ \t]*(?=-- |[\r\n]|\Z)",
         functions_may_write=True,
+        idle_functions=frozenset({"SLEEP", "BENCHMARK"}),
     )
     sqlglot_name = "mysql"
     max_parameters = 4000

@@ -59,9 +59,12 @@ _OID = """(SELECT named.oid FROM pg_class named JOIN pg_namespace place ON place
     WHERE place.nspname = CAST(? AS name) AND named.relname = CAST(? AS name))"""
 _OWN_BASE_TABLES = f"""{_RELATIONS} AND c.relkind IN ('r', 'p') AND n.nspname = current_schema() AND {_USER_SCHEMAS}
     AND NOT EXISTS (SELECT 1 FROM pg_inherits WHERE inhrelid = c.oid)"""
-_ANCESTORS = f"""WITH RECURSIVE above(id) AS (SELECT inhparent FROM pg_inherits WHERE inhrelid = {_OID}
-    UNION SELECT inhparent FROM pg_inherits JOIN above ON inhrelid = id)
-SELECT n.nspname, c.relname FROM above JOIN pg_class c ON c.oid = id JOIN pg_namespace n ON n.oid = c.relnamespace"""
+_RELATIVES = f"""WITH RECURSIVE above(id) AS (SELECT inhparent FROM pg_inherits WHERE inhrelid = {_OID}
+    UNION SELECT inhparent FROM pg_inherits JOIN above ON inhrelid = id),
+below(id) AS (SELECT inhrelid FROM pg_inherits WHERE inhparent = {_OID}
+    UNION SELECT inhrelid FROM pg_inherits JOIN below ON inhparent = id)
+SELECT n.nspname, c.relname FROM (TABLE above UNION TABLE below) AS found
+JOIN pg_class c ON c.oid = id JOIN pg_namespace n ON n.oid = c.relnamespace ORDER BY 1, 2"""
 _ACTION = "CASE {} WHEN 'c' THEN 'CASCADE' WHEN 'n' THEN 'SET NULL' WHEN 'd' THEN 'SET DEFAULT' ELSE '' END"
 _FOREIGN_KEYS = f"""SELECT CAST(k.oid AS text), n.nspname, c.relname, tn.nspname, t.relname,
     {_ACTION.format("k.confdeltype")}, {_ACTION.format("k.confupdtype")}, a.attname, ta.attname,
@@ -205,8 +208,8 @@ class PostgresInspector(Inspector):
         own = self.schema_for(("",)).casefold()
         return [(row[1], row[2]) for row in self.session.rows(_OWN_BASE_TABLES) if own in ("", row[1].casefold())]
 
-    def ancestors(self, table: Name) -> list[Name]:
-        return [tuple(row) for row in self.session.rows(_ANCESTORS, *table)] if len(table) == 2 else []
+    def relatives(self, table: Name) -> list[Name]:
+        return [tuple(row) for row in self.session.rows(_RELATIVES, *table, *table)] if len(table) == 2 else []
 
     def outlines(self) -> list[Outline]:
         outlines, own = [], self.schema_for(("",)).casefold()

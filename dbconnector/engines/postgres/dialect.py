@@ -47,6 +47,7 @@ class Postgres(Dialect):
         nests_comments=True,
         has_dollar_quotes=True,
         functions_may_write=True,
+        idle_functions=frozenset({"PG_SLEEP"}),
     )
     sqlglot_name = "postgres"
     max_parameters = 7000

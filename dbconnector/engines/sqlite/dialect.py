@@ -43,7 +43,11 @@ _IS_OF_TYPE = {
 class Sqlite(Dialect):
     name = "sqlite"
     syntax = Syntax(
-        quoted_name=rf"{DOUBLE}|{BACKTICK}|\[[^\]]*+\]", openers="'\"`[", word=r"[\w$]", line_comment=r"--[^\n]*+"
+        quoted_name=rf"{DOUBLE}|{BACKTICK}|\[[^\]]*+\]",
+        openers="'\"`[",
+        word=r"[\w$]",
+        line_comment=r"--[^\n]*+",
+        quotes_texts_as_names=True,
     )
     sqlglot_name = "sqlite"
     max_parameters = 20_000
