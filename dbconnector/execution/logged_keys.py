@@ -1,6 +1,6 @@
 """Takes the keys of the rows that a request gives out or writes, for the tables that `logKeys` lists."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
@@ -40,10 +40,15 @@ class KeyLog:
         self.audit.note_rows(self.table.logged_as, count, typed, self.filter)
 
     def note_written(self, count: int, keys: Sequence[Sequence[Value]] | None) -> None:
-        """Notes rows by the keys that were sent to the database, or that it gave."""
+        """Notes rows by the keys that were sent to the database."""
+        self.note(count, [[*map(_as_read, self.table.logged_key, key)] for key in keys] if keys else None)
+
+    def note_moved(self, count: int, keys: Sequence[Row], changes: Mapping[Column, Value]) -> None:
+        """Notes updated rows under their new keys too, if the changes touch those."""
         columns = self.table.logged_key
-        is_known = keys and not any(isinstance(each, Added) for each in keys[0])
-        self.note(count, [[*map(_as_read, columns, key)] for key in keys or ()] if is_known else None)
+        if new := {column: _as_read(column, changes[column]) for column in columns if column in changes}:
+            moved = [[new.get(*pair) for pair in zip(columns, key, strict=True)] for key in keys]
+            self.note(count, None if any(isinstance(each, Added) for each in new.values()) else moved)
 
     def taken_from(self, result: ResultSet, start: int, width: int) -> ResultSet:
         """Returns the rows without the key that stands at `start`, and notes that as they are read."""

@@ -122,11 +122,8 @@ class Writer:
         keys = self.logged_keys(self.plan.matching(operation))
         count = self.run(statement).count
         self.key_log.note(count, keys)
-        changes = self.plan.new_values(operation) if isinstance(operation, Update) else {}
-        if keys and not changes.keys().isdisjoint(columns := self.table.logged_key):
-            # The rows are logged under their new keys too.
-            moved = [[changes.get(*pair) for pair in zip(columns, key, strict=True)] for key in keys]
-            self.key_log.note_written(count, moved)
+        if keys and isinstance(operation, Update):
+            self.key_log.note_moved(count, keys, self.plan.new_values(operation))
         return count
 
     def logged_keys(self, where: Node | None) -> list[Row] | None:

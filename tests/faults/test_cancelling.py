@@ -30,7 +30,8 @@ def admin(db):
 
 def is_running_in_database(db, mark):
     sessions = db.pick(
-        postgres="SELECT 1 AS n FROM pg_stat_activity WHERE wait_event = 'PgSleep'",
+        # The pooler's other clients sleep too, but briefly.
+        postgres="SELECT 1 AS n FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND now() - query_start > '0.5 s'",
         mysql=f"SELECT 1 FROM information_schema.processlist WHERE info LIKE 'SELECT SLEEP%{mark}%'",
         default=None,
     )
