@@ -15,6 +15,9 @@ from dbconnector.cli.shell import (
     operator,
     printable,
 )
+from dbconnector.settings import Settings
+from dbconnector.store.database import Store
+from dbconnector.store.migrate import newest_format, stored_format
 from dbconnector.store.snapshot import read_snapshot
 from dbconnector.transfer.folder_reading import Folder
 from dbconnector.transfer.folder_writing import write_folder
@@ -50,7 +53,9 @@ def pull(folder: Path) -> None:
 @json_option
 def push(folder: Path, prune: bool, dry_run: bool, check: bool) -> None:
     """Make the store match DIR, all or nothing, and print each change."""
-    (settings, store), dry_run = opened_store(), dry_run or check
+    if dry_run := dry_run or check:
+        _require_no_migration()
+    settings, store = opened_store()
     wanted = Folder(folder, settings)
     with store.change(operator(), _TIMEOUT) as change:
         report = Push(change, wanted, settings, prune=prune).run()
@@ -67,3 +72,10 @@ def push(folder: Path, prune: bool, dry_run: bool, check: bool) -> None:
     )
     if check and lines:
         sys.exit(1)
+
+
+def _require_no_migration() -> None:
+    """Fails if opening the store would migrate it, which a dry run must not do."""
+    if (found := stored_format(Store(Settings.from_environment()))) not in (None, newest_format()):
+        reason = f"The store has format {found}, and this release has {newest_format()}"
+        raise Failure(f"{reason}. Make the dry run with the release that the service runs", "store_unavailable")

@@ -39,6 +39,7 @@ class Secret:
         # The version in use comes first. The others are tried if the database refuses it.
         self._versions: list[Keys] = []
         self._current: Keys | None = None
+        self._accepted: Keys | None = None
         self._configs: dict[str, ConnectionConfig] = {}
         self._failure = ""
         self._read_at = self._due_at = self._found_at = self._patient_until = -_SECONDS_BETWEEN_READS
@@ -49,11 +50,12 @@ class Secret:
         """Returns the whole config but for its login, so that a new password needs no new pool."""
         configs = self._configs
         if (config := configs.get(stored.text)) is None:
-            if not self._versions:
+            # A source that has failed may hang, and so only one caller at a time waits for it.
+            if self._current is None and not (self._failure and self._lock.locked()):
                 self._read()
-            if not (versions := self._versions):
+            if (current := self._current) is None:
                 raise self._unavailable(self._failure)
-            config = configs[stored.text] = _without_login(self._combined(stored, versions[0]))
+            config = configs[stored.text] = _without_login(self._combined(stored, current))
         return config
 
     def refresh(self) -> None:
@@ -90,7 +92,7 @@ class Secret:
             has_read = True
 
     def _note_accepted(self, version: Keys) -> None:
-        self._has_worked, self._patient_until = True, 0
+        self._accepted, self._has_worked, self._patient_until = version, True, 0
         if (versions := self._versions) != [version] and version in versions:
             others = [] if version == self._current else [each for each in versions if each != version]
             self._versions = [version, *others]
@@ -114,13 +116,14 @@ class Secret:
                 )
                 self._failure, good_for = str(error), 5 * _SECONDS_BETWEEN_READS
                 if is_gone:
-                    self._versions, self._current, self._configs = [], None, {}
+                    self._versions, self._current, self._accepted, self._configs = [], None, None, {}
             self._read_at = time.monotonic()
             self._due_at = self._read_at + good_for
 
     def _adopt(self, current: Keys, pending_texts: list[str]) -> None:
         in_use, is_new = self._versions[:1], current != self._current
-        versions = [current, *in_use] if is_new else [*in_use, current, *self._versions[1:2]]
+        earlier = [self._accepted] if self._accepted else in_use
+        versions = [current, *earlier] if is_new else [*in_use, current, *self._versions[1:2]]
         with suppress(Unreadable):
             versions += map(self._parsed, pending_texts)
         self._versions, self._current = [each for at, each in enumerate(versions) if each not in versions[:at]], current

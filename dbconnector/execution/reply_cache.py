@@ -51,6 +51,8 @@ class ReplyCache:
             request.connection.id,
             statement and statement.revision,
             request.kept_under and [request.kept_under, request.pool.config.text, scope and scope.fingerprint],
+            # A secret can come to name another database, with no change in the store.
+            request.pool.config.secret and repr(request.pool.config),
             request.format.name,
             request.format.options,
             operation.sent,

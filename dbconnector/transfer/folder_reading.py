@@ -9,8 +9,8 @@ from typing import Any
 from marshmallow import RAISE
 
 from dbconnector.engines.config import ConnectionConfig
-from dbconnector.engines.config_keys import canonical_key
-from dbconnector.engines.connection_strings import PORTABLE, read_config
+from dbconnector.engines.config_keys import canonical_key, is_dropped
+from dbconnector.engines.connection_strings import PORTABLE, SPELLINGS, read_config
 from dbconnector.errors import ApiError
 from dbconnector.model.roles import Role
 from dbconnector.schemas.payload import Payload
@@ -67,6 +67,9 @@ class Folder:
         self.problems: list[str] = []
         self.users: dict[str, Wanted] = {}
         self.connections: dict[str, WantedConnection] = {}
+        for name in sorted(each.name for each in root.iterdir()):
+            if name != name.lower() and name.lower() in (USERS, CONNECTIONS):
+                self.problems.append(f"{name}: its name must be {name.lower()}")
         for file in self._entries(root / USERS, "a .json file", _is_json):
             self._read_user(file)
         for folder in self._entries(root / CONNECTIONS, "a connection's folder", Path.is_dir):
@@ -127,7 +130,9 @@ class Folder:
         values: dict[str, Any] = {}
         for key, value in keys.items():
             with self._noting(file):
-                values |= schema.read({key: value}, self._limits)
+                if not values.keys().isdisjoint(read := schema.read({key: value}, self._limits)):
+                    raise ValueError(f"'{key}' is given twice")
+                values |= read
         values = values if name_key in values else values | schema.read({name_key: stem})
         if stem.casefold() not in (values[name_key].casefold(), file_name(values[name_key]).casefold()):
             raise ValueError(f"its '{name_key}' belongs in a file or folder named {file_name(values[name_key])}")
@@ -176,6 +181,12 @@ def _config_in(keys: object) -> tuple[ConnectionConfig, bool]:
     given = set(map(canonical_key, keys))
     if "password" in given:
         raise ValueError("it holds a password. Put the connection string in a secret, and name that in 'secret'")
+    if unknown := [
+        f"'{key}'" for key in keys if canonical_key(key) not in SPELLINGS and not is_dropped(key, keys[key])
+    ]:
+        raise ValueError(
+            f"its 'connectionString' has no key {' or '.join(unknown)}. The keys are: {', '.join(SPELLINGS.values())}"
+        )
     lacks_address = given.isdisjoint(("secret", "host", "database"))
     config = read_config(_NO_ADDRESS | keys if lacks_address else keys)
     if lacks_address and not given <= {"driver", *map(str.lower, PORTABLE)}:

@@ -29,10 +29,10 @@ USERS, CONNECTIONS, GRANTS, STATEMENTS, CONNECTION_FILE = (
 EVERYTHING = {"everything": True}
 
 _PATTERNS = (
-    f"{USERS}/*.json",
+    f"{USERS}/*.[jJ][sS][oO][nN]",
     f"{CONNECTIONS}/*/{CONNECTION_FILE}",
-    f"{CONNECTIONS}/*/{GRANTS}/*.json",
-    f"{CONNECTIONS}/*/{STATEMENTS}/*.sql",
+    f"{CONNECTIONS}/*/{GRANTS}/*.[jJ][sS][oO][nN]",
+    f"{CONNECTIONS}/*/{STATEMENTS}/*.[sS][qQ][lL]",
 )
 # Windows keeps some names for devices, and drops a final dot or space.
 _PLAIN_NAME = re.compile(

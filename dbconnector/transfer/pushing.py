@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from dbconnector.access.addresses import read_address_list
 from dbconnector.engines.config import ConnectionConfig
 from dbconnector.engines.connection_strings import PORTABLE, keys_in, read_config
 from dbconnector.engines.registry import check_config
@@ -85,10 +86,7 @@ class Push:
         elif changed := _differing(before, values):
             change_user(self._change, before.id, values)
             self._report.changes.append(f"Change the user {name}: {', '.join(changed)}")
-            if values["role"] > before.role:
-                warnings.append(f"{name} is raised from {before.role.name} to {values['role'].name}")
-            if before.role == Role.OWNER and "ipaddresses" in changed and values["ip_addresses"]:
-                warnings.append(f"The OWNER {name} can then log in only from {values['ip_addresses']}")
+            warnings += _about_user(before, values)
 
     def _put_connection(self, wanted: WantedConnection) -> None:
         name, before = wanted.values["name"], self._before.connection_named(wanted.values["name"])
@@ -98,8 +96,13 @@ class Push:
         stored = before.config if before else None
         config = self._config_for(wanted, stored) if stored else wanted.values["config"]
         old_keys, new_keys = keys_in(stored) if stored else {}, keys_in(config)
-        is_same = stored is not None and replace(stored, text="") == replace(config, text="")
-        if not (is_same or config.secret):
+        # Beside a secret, a key that has its default still overrules the secret's.
+        is_same = old_keys == new_keys or bool(
+            stored and not config.secret and replace(stored, text=config.text) == config
+        )
+        if config.secret and config.secret != old_keys.get("secret"):
+            self._check_secret(name, config, replaces_password=bool(stored and stored.password))
+        elif not (is_same or config.secret):
             check_config(config, self._settings)
         values = wanted.values | {"config": stored if is_same else config}
         if before is None:
@@ -111,6 +114,19 @@ class Push:
         if changed:
             change_connection(self._change, before.id, values)
             self._report.changes.append(f"Change the connection {name}: {', '.join(changed)}")
+        if moved := [key for key in changed if key in old_keys | new_keys and key not in PORTABLE]:
+            told = ", ".join(f"{key} {new_keys[key]}" for key in moved if key in new_keys) or "the defaults"
+            self._report.warnings.append(f"This gives {name} another address or login: {told}")
+        if values["enabled"] and not before.enabled:
+            self._report.warnings.append(f"This enables {name} again, with its grants and any public statements")
+
+    def _check_secret(self, name: str, config: ConnectionConfig, *, replaces_password: bool) -> None:
+        try:
+            self._secrets.resolved(config)
+        except ApiError as error:
+            if replaces_password:
+                raise error.within("its stored password would be lost") from None
+            self._report.warnings.append(f"The secret of {name} cannot be read here: {error.cause}")
 
     def _config_for(self, wanted: WantedConnection, stored: ConnectionConfig) -> ConnectionConfig:
         """Returns the file's config, with the stored address and login if the file has none or they have a password."""
@@ -184,10 +200,12 @@ class Push:
         def can_log_in(user: User) -> bool:
             earlier = self._before.users.get(user.id)
             has_known_rules = user.external and earlier and to_json(earlier.external) == to_json(user.external)
-            return user.enabled and user.role == Role.OWNER and bool(user.password_hash or has_known_rules)
+            keeps_addresses = _covers(user.ip_addresses, earlier.ip_addresses if earlier else "")
+            has_login = bool(user.password_hash or has_known_rules)
+            return user.enabled and user.role == Role.OWNER and has_login and keeps_addresses
 
         if any(map(can_log_in, self._before.users.values())) and not any(map(can_log_in, after.users.values())):
-            advice = "Keep the present one until the new one has a password"
+            advice = "Keep the present one until the new one has a password, and narrow their addresses through the API"
             self._report.problems.append(f"No OWNER could log in afterwards. {advice}")
 
     def _is_pruned(self, verb: str, subject: str) -> bool:
@@ -202,9 +220,28 @@ class Push:
     def _noting(self, place: str) -> Iterator[None]:
         try:
             yield
-        except (ApiError, ValueError) as error:
-            cause = f": {error.cause}" if isinstance(error, ApiError) and error.cause else ""
-            self._report.problems.append(f"{place}: {error}{cause}")
+        except ApiError as error:
+            self._report.problems.append(": ".join(filter(None, (place, error.message, error.cause))))
+        except ValueError as error:
+            self._report.problems.append(f"{place}: {error}")
+
+
+def _about_user(before: User, values: Mapping[str, Any]) -> Iterator[str]:
+    """Yields a warning for each change that lets a user do more, or lets more people be that user."""
+    name = before.username
+    if values["role"] > before.role:
+        yield f"{name} is raised from {before.role.name} to {values['role'].name}"
+    if values["enabled"] and not before.enabled:
+        yield f"This enables {name} again"
+    if values["external"] and to_json(values["external"]) != to_json(before.external):
+        yield f"This changes who may act as {name} through the identity provider"
+    if not _covers(before.ip_addresses, values["ip_addresses"]):
+        yield f"{name} may then call from {values['ip_addresses'] or 'any address'}"
+
+
+def _covers(addresses: str, others: str) -> bool:
+    """Returns whether one list of addresses has every entry of another. An empty list allows all."""
+    return not addresses or bool(others and set(read_address_list(others)) <= set(read_address_list(addresses)))
 
 
 def _differing(record: User | Connection, values: Mapping[str, Any]) -> list[str]:

@@ -35,7 +35,8 @@ def parse_file(raw: bytes) -> dict[str, Any]:
     """Parses a .sql file into the body that a PUT of the statement would send. Raises a ValueError if it cannot."""
     text = decode_document(raw)
     header = _HEADER.match(text)
-    keys = read_json(header[2].strip()) if header else {}
+    # The blank lines make an error's line number the file's.
+    keys = read_json("\n" * text.count("\n", 0, header.start(2)) + header[2].strip()) if header else {}
     if any(key.lower() == "statement" for key in keys):
         raise ValueError("its comment has the key 'statement', which is what follows the comment")
     return {**keys, "statement": (header[1] + text[header.end() :] if header else text).strip()}

@@ -128,6 +128,12 @@ def test_all_mistakes_are_named_and_nothing_is_pushed(places):
         "connections/server/grants/nobody.json": ({"everything": True}, ["no such user"]),
         "connections/server/statements/bad.sql": ("SELECT {undeclared}", ["undeclared"]),
         "connections/new/connection.json": ({"connectionString": {"driver": "mysql"}}, ["connections add"]),
+        "connections/typos/connection.json": (
+            {"connectionString": {"secret": "s", "foo": 1, "bar": 2}},
+            ["'foo'", "'bar'"],
+        ),
+        "connections/server/statements/late.sql": ('-- About\n\n/* {\n"cache": } */ SELECT 1', ["line 4"]),
+        "users/e.json": ({"Role": "READ", "role": "ADMIN"}, ["twice"]),
         "connections/leak/connection.json": (
             {"connectionString": {"host": "h", "pwd": "Leaked"}, "token": "t"},
             ["holds a password", "'token'"],
@@ -147,6 +153,9 @@ def test_the_last_owner_is_not_locked_out_and_a_wrong_folder_does_nothing(places
     assert "neither users/ nor" in production.push("--prune", exit_code=1)["error"]
     production.write("users/heir.json", {"role": "OWNER"})
     assert "No OWNER could log in" in production.push("--prune", exit_code=1)["error"]
+    production.write("users/owner.json", {"role": "OWNER", "ipaddresses": "203.0.113.9"})
+    assert "No OWNER could log in" in production.push(exit_code=1)["error"]
+    (production.files / "users/owner.json").unlink()
     production.push()
     production.command.json("users", "set-password", "heir", stdin=USER_PASSWORD)
     assert "Disable the user owner" in production.push("--prune")["changes"]
@@ -172,6 +181,31 @@ def test_the_last_owner_is_not_locked_out_and_a_wrong_folder_does_nothing(places
 def test_widening_is_told_from_narrowing(narrow, wide):
     narrow, wide = map(ScopeSchema().read, (narrow, wide))
     assert (may_widen(narrow, wide), may_widen(wide, narrow)) == (True, False)
+
+
+def test_a_secret_that_cannot_be_read_replaces_no_password(places):
+    _, production = places
+    production.write("connections/server/connection.json", {"connectionString": {"secret": "nosuch"}})
+    assert "stored password would be lost" in production.push(exit_code=1)["error"]
+    assert "Live-secret" in str(production.command.json("export"))
+
+
+def test_a_key_beside_a_secret_counts_even_with_its_default(places):
+    _, production = places
+    production.write("connections/new/connection.json", {"connectionString": {"secret": "s"}})
+    assert "cannot be read here" in production.push()["warnings"][0]
+    production.write("connections/new/connection.json", {"connectionString": {"secret": "s", "rawArgs": False}})
+    assert production.push()["changes"] == ["Change the connection new: rawArgs"]
+    production.write("connections/new/connection.json", {"connectionString": {"driver": "mysql", "host": "stage"}})
+    assert "another address or login: driver mysql, host stage" in production.push()["warnings"][0]
+
+
+def test_a_user_who_gains_callers_is_a_warning(places):
+    _, production = places
+    production.write("users/web.json", {"enabled": False, "ipaddresses": "10.0.0.1"})
+    production.push()
+    production.write("users/web.json", {})
+    assert production.push()["warnings"] == ["This enables web again", "web may then call from any address"]
 
 
 def test_a_connection_is_updated_in_parts(places):
