@@ -34,6 +34,7 @@ class Problem(Enum):
     MISSING_AUTH_PAYLOAD = 400, "Missing authentication payload"
     MISSING_USERNAME = 400, "Missing username/email field"
     MISSING_PASSWORD = 400, "Missing password field"
+    MISSING_CURRENT_PASSWORD = 400, "Missing current field, with the present password"
     INVALID_CREDENTIALS = 400, "Invalid username or password"
     MISSING_REFRESH_TOKEN = 400, "Missing refresh token"
     INVALID_REFRESH_TOKEN = 400, "Invalid refresh token"

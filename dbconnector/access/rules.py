@@ -24,10 +24,10 @@ from dbconnector.store.scope import Scope
 from dbconnector.store.snapshot import Snapshot
 
 
-def token_holder(snapshot: Snapshot, user_id: int, password_stamp: str, refusal: Problem) -> User:
-    """Returns the user of one of our own tokens. Raises `refusal` if the token's password stamp is out of date."""
+def token_holder(snapshot: Snapshot, user_id: int, password_stamp: str, refusal: Problem, login: str = "") -> User:
+    """Returns the user of one of our own tokens. Raises `refusal` if its stamp is out of date or its login is over."""
     user = snapshot.users.get(user_id)
-    if user is None or user.password_stamp != password_stamp:
+    if user is None or user.password_stamp != password_stamp or login in snapshot.ended_logins:
         raise ApiError(refusal)
     return user
 

@@ -1,5 +1,6 @@
 """Writes rows as CSV, a column at a time, so that the common types take no Python call for each value."""
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from types import NoneType
@@ -16,7 +17,9 @@ _NEEDS_QUOTES = re.compile(f"[{_SPECIAL_CHARACTERS}]|^$")
 _EMPTY_OR_FORMULA = re.compile(r"\n[\s'=+\-@＝＋－＠]")
 
 
-def _encode(result: Result, guard: bool = True) -> Iterator[bytes]:
+def _encode(result: Result, guard: bool = True, bom: bool = False) -> Iterator[bytes]:
+    if bom:
+        yield codecs.BOM_UTF8
     for rows in (cast(ResultSet, rows) for _, rows in result.tables):
         columns = first_of_each_name(rows.names)
         yield ",".join(csv_cell(name, guard) for name in columns).encode(errors="replace") + b"\r\n"
@@ -24,7 +27,7 @@ def _encode(result: Result, guard: bool = True) -> Iterator[bytes]:
             yield "\r\n".join([*csv_lines(list(columns.values()), batch, guard), ""]).encode(errors="replace")
 
 
-FORMAT = Format(name="CSV", content_type="text/csv; charset=utf-8", encode=_encode, option_names=("guard",))
+FORMAT = Format(name="CSV", content_type="text/csv; charset=utf-8", encode=_encode, option_names=("guard", "bom"))
 
 
 def csv_lines(positions: Sequence[int], rows: Sequence[Row], guard: bool = True) -> list[str]:

@@ -11,6 +11,7 @@ from dbconnector.schemas.payload import Payload
 
 class FormatOptionsSchema(Payload):
     guard = flag("For CSV: `false` leaves out the quote before a text that looks like a formula")
+    bom = flag("For CSV: begin with a byte order mark, by which Excel knows UTF-8")
     shape = text("For GeoJSON: the column of shapes")
     lon = text("For GeoJSON: the column of longitudes")
     lat = text("For GeoJSON: the column of latitudes")

@@ -11,7 +11,7 @@ from dbconnector.engines.connection_strings import read_config
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.roles import Role
 from dbconnector.schemas.fields import Lenient, flag, read_array, read_structure, text
-from dbconnector.schemas.payload import OpenPayload
+from dbconnector.schemas.payload import OpenPayload, Payload
 from dbconnector.settings import read_rate
 from dbconnector.store.records import LONGEST_USERNAME, read_label, read_ttl, read_username
 from dbconnector.wire.reading import read_integer, read_text
@@ -21,6 +21,7 @@ _LONGEST_ADDRESS_LIST = 150
 _LONGEST_TTL = 10
 _LONGEST_RATE = 30
 _LONGEST_PASSWORD = 1024
+_SHORTEST_OWN_PASSWORD = 8
 _LONGEST_NAME = 200
 _LONGEST_RULES = 20_000
 _LONGEST_DESCRIPTION = 2000
@@ -95,6 +96,14 @@ def read_description(value: object) -> str:
 
 
 _STRING = {"type": "string"}
+
+
+def _read_own_password(password: str) -> str:
+    if len(password) < _SHORTEST_OWN_PASSWORD:
+        raise ValueError(f"must have {_SHORTEST_OWN_PASSWORD} characters or more")
+    return _read_password(password)
+
+
 role_field = partial(Lenient, _read_role, {"type": "integer", "enum": [int(role) for role in Role]})
 _username = partial(
     text, "Unique in any letter case", lambda name: read_username(_no_longer_than(LONGEST_USERNAME, name))
@@ -151,3 +160,8 @@ class ConnectionChangeSchema(OpenPayload):
 class NewConnectionSchema(ConnectionChangeSchema):
     config = _config(missing=Problem.MISSING_CONNECTION_STRING)
     name = _name(missing=Problem.MISSING_NAME)
+
+
+class OwnPasswordSchema(Payload):
+    current = text("The present password", missing=Problem.MISSING_CURRENT_PASSWORD)
+    password = text("The new one, of 8 characters or more", _read_own_password, missing=Problem.MISSING_PASSWORD)

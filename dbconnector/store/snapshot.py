@@ -43,6 +43,7 @@ class Snapshot:
             for each in sorted(statements, key=lambda each: (each.connection_id, each.name.lower()))
             if each.connection_id in self.connections
         }
+        self.ended_logins = frozenset(sql.scalars(sa.select(tables.logouts.c.login)))
         self.external_users = [user for user in self.users.values() if user.external]
         self.has_own_rate_limits = any(user.rate_limit for user in self.users.values())
         # A secret may have `logKeys` in it.

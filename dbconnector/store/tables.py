@@ -85,6 +85,15 @@ api_keys = Table(
     Column("last_use", BigInteger),
 )
 
+# The logins that have been ended, for as long as one of their tokens may still be valid.
+logouts = Table(
+    "dbc_logouts",
+    metadata,
+    Column("login", String(32), primary_key=True),
+    Column("user_id", Integer, nullable=False),
+    Column("kept_until", BigInteger, nullable=False),
+)
+
 statements = Table(
     "dbc_statements",
     metadata,

@@ -97,7 +97,7 @@ def _read_credential(exchange: Exchange) -> tuple[int | str, Callable[[Snapshot]
     if provider is None or (not provider.remembers(token) and shared.tokens.is_own(token)):
         own = shared.tokens.read_auth(token)
         return own.user_id, lambda now: Caller(
-            token_holder(now, own.user_id, own.password_stamp, Problem.BAD_TOKEN), address
+            token_holder(now, own.user_id, own.password_stamp, Problem.BAD_TOKEN, own.login), address
         )
     person = provider.person_of(token)
     act_as = decode_text(request.headers.get("X-Act-As", "").encode("latin-1", "replace")).strip()

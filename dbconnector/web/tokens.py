@@ -17,6 +17,8 @@ from dbconnector.store.encryption import derive_key
 from dbconnector.store.records import User
 
 _MAX_CACHED_TOKENS = 20_000
+# An earlier token of a login may have been issued under a setting with a longer life.
+_MARGIN = 24 * 3600
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,8 @@ class Claims:
     pair: str
     password_stamp: str
     expires: float
+    # The first pair's ID, which every refresh hands on.
+    login: str
 
 
 class Tokens:
@@ -43,16 +47,16 @@ class Tokens:
         self.manager.encode_key_loader(lambda _identity: keys[0])
         self.manager.decode_key_loader(lambda headers, _claims: by_id.get(headers.get("kid"), keys[0]))
 
-    def issue(self, user: User) -> tuple[str, str]:
-        """Returns a new auth token and its refresh token."""
+    def issue(self, user: User, login: str = "") -> tuple[str, str]:
+        """Returns a new auth token and its refresh token, which go on with `login` or begin a new one."""
         pair, life = secrets.token_urlsafe(12), user.ttl_seconds or self._settings.auth_token_ttl
         expires = int(time.time()) + life
-        claims = {"pair": pair, "stamp": user.password_stamp}
+        claims = {"pair": pair, "stamp": user.password_stamp, "login": login or pair}
         refresh_life = timedelta(seconds=self._settings.refresh_token_ttl)
         auth = create_access_token(str(user.id), False, False, {**claims, "exp": expires}, self._headers)
         refresh = create_refresh_token(str(user.id), refresh_life, claims, self._headers)
         # The auth token is about to be used, most likely on this worker.
-        self._remember(auth, Claims(user.id, pair, user.password_stamp, expires))
+        self._remember(auth, Claims(user.id, pair, user.password_stamp, expires, login or pair))
         return auth, refresh
 
     def read_auth(self, token: str, *, may_have_expired: bool = False) -> Claims:
@@ -61,6 +65,12 @@ class Tokens:
         if claims.expires <= time.time() and not may_have_expired:
             raise ApiError(Problem.EXPIRED_TOKEN)
         return claims
+
+    def longest_life(self, user: User, claims: Claims) -> float:
+        """Returns the seconds after which all tokens of a login have surely expired."""
+        settings = self._settings
+        lives = settings.refresh_token_ttl, user.ttl_seconds or settings.auth_token_ttl, claims.expires - time.time()
+        return max(lives) + _MARGIN
 
     def is_own(self, token: str) -> bool:
         """Returns whether this service issued the auth token, even if it has expired."""
@@ -88,7 +98,8 @@ class Tokens:
         try:
             claims = decode_token(token, allow_expired=True)
             if claims["type"] == kind:
-                return Claims(int(claims["sub"]), claims["pair"], claims["stamp"], claims["exp"])
+                login = claims.get("login", claims["pair"])
+                return Claims(int(claims["sub"]), claims["pair"], claims["stamp"], claims["exp"], login)
         except (PyJWTError, JWTExtendedException, KeyError, TypeError, ValueError, RecursionError):
             pass
         return None

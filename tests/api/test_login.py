@@ -7,6 +7,7 @@ import pytest
 
 from dbconnector.store.encryption import derive_key
 from tests.support.client import USER_PASSWORD, error_of, ok
+from tests.support.in_process import local_owner
 from tests.support.processes import wait_until
 from tests.support.service import OWNER, SECRET_KEY
 
@@ -171,3 +172,54 @@ def test_forged_unsigned_and_spliced_tokens_get_nowhere(owner, user):
         assert error_of(refresh(user, forged, refresh_token=user.tokens["refreshToken"]), 401) == "Bad Token"
     for forged in forgeries(user.tokens["refreshToken"], owner.tokens["refreshToken"]):
         assert error_of(refresh(user, refresh_token=forged)) == "Invalid refresh token"
+
+
+def test_a_logout_ends_that_login_with_its_refreshed_tokens_and_no_other(service):
+    user = service.owner.add_user(1)
+    first, other, stranger = ok(log_in(user)), ok(log_in(user)), user.stranger()
+
+    def renewed(pair):
+        return stranger.post(
+            "/v1/auth/refresh", {"refreshToken": pair["refreshToken"]}, headers=bearing(pair["authToken"])
+        )
+
+    second = ok(renewed(first))
+    third = ok(renewed(second))
+    ok(stranger.post("/v1/auth/logout", headers=bearing(second["authToken"])), 204)
+    for pair in (first, second, third):
+        assert error_of(stranger.get("/v1/me", headers=bearing(pair["authToken"])), 401) == "Bad Token"
+        assert error_of(renewed(pair)) == "Invalid refresh token"
+    assert stranger.get("/v1/me", headers=bearing(ok(renewed(other))["authToken"])).ok
+
+
+def test_logouts_cannot_be_piled_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("dbconnector.store.logouts.MOST_PER_USER", 2)
+    with local_owner(tmp_path, docs="false") as owner:
+        user = owner.add_user(1)
+        stranger, headers = user.stranger(), [bearing(ok(log_in(user))["authToken"]) for _ in range(4)]
+        for ended, goes_on in zip(headers, (True, True, False), strict=False):
+            ok(stranger.post("/v1/auth/logout", headers=ended), 204)
+            assert stranger.get("/v1/me", headers=headers[-1]).ok is goes_on
+        assert [stranger.get("/v1/me", headers=each).status_code for each in headers] == [401] * 4
+
+
+def test_a_user_changes_their_own_password(service):
+    user, route = service.owner.add_user(1), "/v1/me/password"
+    assert "8 characters" in error_of(user.post(route, {"current": USER_PASSWORD, "password": "1234567"}))
+    assert "Missing current" in error_of(user.post(route, {"password": "12345678"}))
+    change = {"current": USER_PASSWORD, "password": "12345678"}
+    assert user.with_key().post(route, change).status_code == 403
+    earlier = bearing(ok(log_in(user))["authToken"])
+    ok(user.post(route, change), 204)
+    wait_until(lambda: user.stranger().get("/v1/me", headers=earlier).status_code == 401)
+    assert wait_until(lambda: log_in(user, "12345678").ok)
+    (entry,) = ok(service.owner.get(f"/v1/audit?user={user.id}&action=user.update"))
+    assert (entry["Actor"], entry["Changes"]) == (user.username, {"Password": "changed"})
+
+
+def test_guesses_at_the_present_password_are_limited_like_logins(tmp_path):
+    with local_owner(tmp_path, docs="false", failed_login_limit="3/hour") as owner:
+        user = owner.add_user(1)
+        guesses = ["a", "b", "c", USER_PASSWORD]
+        replies = [user.post("/v1/me/password", {"current": each, "password": "12345678"}) for each in guesses]
+        assert [each.status_code for each in replies] == [400, 400, 400, 429]

@@ -28,6 +28,8 @@ ROUTES = {
     ("GET", "/v1/me"): (READ, False),
     ("POST", "/v1/auth"): (PUBLIC, False),
     ("POST", "/v1/auth/refresh"): (READ, False),
+    ("POST", "/v1/auth/logout"): (READ, False),
+    ("POST", "/v1/me/password"): (READ, False),
     ("GET", "/v1/audit"): (ADMIN, False),
     ("GET", "/v1/requests"): (ADMIN, False),
     ("DELETE", "/v1/requests/<id>"): (ADMIN, False),
@@ -87,7 +89,7 @@ ROUTES = {
     }.items()
 }
 # They would give a credential.
-NOT_FOR_KEYS = {("POST", "/v1/users"), ("POST", "/v1/users/<user>/keys")}
+NOT_FOR_KEYS = {("POST", "/v1/users"), ("POST", "/v1/users/<user>/keys"), ("POST", "/v1/me/password")}
 CREDENTIALS = ["token", "key", "READ key", "FULL key", "key for the connection", "key for another"]
 ROW = {"table": "people", "fields": ["ID"], "values": [[9]]}
 BODIES = {
@@ -107,6 +109,9 @@ STATUSES = {
     ("POST", "/v1/connections"): 201,
     ("POST", "/v1/connections/<token>/user/<user>"): 201,
     ("PATCH", "/v1/connections/<token>/tables/<name>/row"): 200,
+    ("POST", "/v1/auth/logout"): 204,
+    # The present password is wrong.
+    ("POST", "/v1/me/password"): 400,
     # No request is running.
     ("DELETE", "/v1/requests/<id>"): 400,
     # Only a browser is sent on to the console.
@@ -136,6 +141,7 @@ def body_for(route, token, caller):
         **{("POST", f"/v1/{verb}/<driver>"): {"token": token, **keys} for verb, keys in BODIES.items()},
         ("POST", "/v1/auth"): {"username": service.OWNER, "password": service.OWNER_PASSWORD},
         ("POST", "/v1/auth/refresh"): {"refreshToken": (caller.tokens or {}).get("refreshToken")},
+        ("POST", "/v1/me/password"): {"current": "wrong", "password": "a password"},
         ("POST", "/v1/users"): {"username": unique(), "password": "a password"},
         ("PATCH", "/v1/users/<user>"): {"ttl": "90s"},
         ("POST", "/v1/users/<user>/keys"): {"name": unique()},
@@ -183,7 +189,7 @@ def refusal_of(route, role, is_granted, credential):
     lowest, takes_grant = ROUTES[route]
     if lowest is PUBLIC or credential == "token":
         return 403 if is_refused(route, role, is_granted) else None
-    if credential == "nobody" or route == ("POST", "/v1/auth/refresh"):
+    if credential == "nobody" or route[1] in ("/v1/auth/refresh", "/v1/auth/logout"):
         return 401
     is_limited_to_connections, is_granting = (
         credential.startswith("key for"),
@@ -228,9 +234,10 @@ def test_each_caller_gets_exactly_their_routes(app_for, role, is_granted, creden
         "key for another": lambda: user.with_key(connections=[another]),
         "nobody": owner.stranger,
     }[credential]()
-    # Last, as these disable the connection.
+    # Last, as these disable the connection or end the login.
     for route in sorted(
-        routes_of(owner.app), key=lambda route: (route[0] == "DELETE" and "/row" not in route[1], route)
+        routes_of(owner.app),
+        key=lambda route: ("logout" in route[1], route[0] == "DELETE" and "/row" not in route[1], route),
     ):
         refusal = refusal_of(route, role, is_granted, credential)
         if route[0] == "DELETE" and re.match("/v1/connections/<token>/(?!tables)", route[1]) and not refusal:

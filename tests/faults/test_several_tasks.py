@@ -57,6 +57,13 @@ def test_a_pair_of_tokens_from_one_is_refreshed_by_the_other(known, tasks):
     assert known.query("SELECT 1 AS a") == [{"a": 1}]
 
 
+def test_a_logout_reaches_both_within_two_seconds(known, tasks):
+    callers = [with_tokens_of(known.client, task.url) for task in tasks * 4]
+    ok(callers[0].post("/v1/auth/logout"), 204)
+    time.sleep(TAKES_EFFECT)
+    assert [caller.get("/v1/me").status_code for caller in callers] == [401] * 8
+
+
 def test_they_share_one_flood_limit(known, tasks, threads):
     def flood(caller):
         return [caller.client.get(f"/v1/users/{known.client.id}") for _ in range(LIMIT // 8 + 5)]

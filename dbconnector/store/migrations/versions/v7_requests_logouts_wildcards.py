@@ -1,4 +1,4 @@
-"""Running and recent requests, and a user's own rate limit. It quotes each grant's "*", which gets a meaning."""
+"""Running and recent requests, logouts, and a user's rate limit. It quotes each grant's "*", which gets a meaning."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -23,6 +23,12 @@ def upgrade() -> None:
         sa.Column("repeats", sa.BigInteger, nullable=False),
         sa.Column("cancelled_by", sa.Unicode(400)),
         sa.Column("details", sa.UnicodeText, nullable=False),
+    )
+    op.create_table(
+        "dbc_logouts",
+        sa.Column("login", sa.String(32), primary_key=True),
+        sa.Column("user_id", sa.Integer, nullable=False),
+        sa.Column("kept_until", sa.BigInteger, nullable=False),
     )
     grants = sa.table(
         "dbc_grants", sa.column("user_id"), sa.column("connection_id"), sa.column("scope", sa.UnicodeText)
