@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -67,9 +68,10 @@ class Folder:
         self.problems: list[str] = []
         self.users: dict[str, Wanted] = {}
         self.connections: dict[str, WantedConnection] = {}
-        for name in sorted(each.name for each in root.iterdir()):
-            if name != name.lower() and name.lower() in (USERS, CONNECTIONS):
-                self.problems.append(f"{name}: its name must be {name.lower()}")
+        for name in sorted({each.name for each in root.iterdir() if each.is_dir()} - {USERS, CONNECTIONS}):
+            # Else --prune would disable all that a misspelt folder holds.
+            if meant := get_close_matches(name.lower(), (USERS, CONNECTIONS), cutoff=0.8):
+                self.problems.append(f"{name}: it is not read, and looks like a slip for {meant[0]}")
         for file in self._entries(root / USERS, "a .json file", _is_json):
             self._read_user(file)
         for folder in self._entries(root / CONNECTIONS, "a connection's folder", Path.is_dir):

@@ -135,7 +135,11 @@ class Push:
             return config
         if stored.driver not in ("", config.driver):
             raise ValueError(f"its driver is {config.driver}, and the stored login is for {stored.driver}")
-        if not wanted.lacks_address:
+        if stored.secret:
+            self._report.warnings.append(
+                f"{wanted.values['name']} keeps the secret {stored.secret}, as its file has no address"
+            )
+        elif not wanted.lacks_address:
             self._report.warnings.append(
                 f"{wanted.values['name']} has a stored password, so it keeps its address and login"
             )

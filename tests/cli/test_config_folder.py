@@ -133,6 +133,7 @@ def test_all_mistakes_are_named_and_nothing_is_pushed(places):
             ["'foo'", "'bar'"],
         ),
         "connections/server/statements/late.sql": ('-- About\n\n/* {\n"cache": } */ SELECT 1', ["line 4"]),
+        "connection": (None, ["slip for connections"]),
         "users/e.json": ({"Role": "READ", "role": "ADMIN"}, ["twice"]),
         "connections/leak/connection.json": (
             {"connectionString": {"host": "h", "pwd": "Leaked"}, "token": "t"},
@@ -140,7 +141,7 @@ def test_all_mistakes_are_named_and_nothing_is_pushed(places):
         ),
     }
     for path, (content, _) in mistakes.items():
-        staging.write(path, content)
+        (staging.files / path).mkdir() if content is None else staging.write(path, content)
     before, said = production.trail(), production.push("--prune", exit_code=1)["error"]
     for path, (_, words) in mistakes.items():
         assert all(any(path in line and word in line for line in said.splitlines()) for word in words), (path, said)
