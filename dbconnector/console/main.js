@@ -2,18 +2,19 @@
 
 import { get } from "./lib/api.js";
 import { fill, h } from "./lib/dom.js";
-import { hasUnsavedWork } from "./lib/forms.js";
+import { hasUnsavedWork, mayDiscard } from "./lib/forms.js";
 import { addressOf, currentPlace, onPlaceChange } from "./lib/places.js";
 import { isAdmin, loadableConnections, readableConnections, roleName, runnableConnections } from "./lib/rights.js";
 import { logOut } from "./lib/session.js";
-import { button, confirmed, emptyState, failure } from "./lib/widgets.js";
+import { button, emptyState, failure } from "./lib/widgets.js";
+import { accountPage } from "./pages/account.js";
 import { activityPage } from "./pages/activity.js";
 import { connectionsPage } from "./pages/connections.js";
 import { dataPage } from "./pages/data.js";
 import { grantsPage } from "./pages/grants.js";
 import { loadPage } from "./pages/load.js";
 import { statementsPage } from "./pages/statements.js";
-import { accountPage, usersPage } from "./pages/users.js";
+import { usersPage } from "./pages/users.js";
 
 const unlessAdmin = (connectionsOf) => (me) => isAdmin(me) || connectionsOf(me).length > 0;
 const PAGES = [
@@ -24,7 +25,7 @@ const PAGES = [
   { name: "connections", title: "Connections", draw: connectionsPage, isFor: isAdmin },
   { name: "grants", title: "Grants", draw: grantsPage, isFor: isAdmin },
   { name: "activity", title: "Activity", draw: activityPage, isFor: isAdmin },
-  { name: "account", title: "Account", draw: accountPage, isFor: (me) => !isAdmin(me) },
+  { name: "account", title: "Account", draw: accountPage, isFor: () => true },
 ];
 
 const main = document.getElementById("page");
@@ -38,7 +39,7 @@ function drawHeader(me, pages, current) {
     h("span.brand", h("img", { src: "/console/icon.svg", alt: "" }), "DBConnector"),
     h("nav", { "aria-label": "Pages" }, pages.map(link)),
     h("span.who", h("span", me.Subject ?? me.Username), h("span.badge", roleName(me.Role))),
-    button("Log out", logOut, "quiet"),
+    button("Log out", async () => (await mayDiscard()) && logOut(), "quiet"),
   );
 }
 
@@ -83,7 +84,7 @@ async function draw() {
 }
 
 onPlaceChange(async ({ oldURL }) => {
-  if (!hasUnsavedWork() || (await confirmed("Leave without saving?", "Your changes will be lost.", "Leave"))) draw();
+  if (!hasUnsavedWork() || (await mayDiscard())) draw();
   else history.replaceState(null, "", oldURL);
 });
 window.addEventListener("beforeunload", (event) => hasUnsavedWork() && event.preventDefault());

@@ -1,7 +1,9 @@
 import pytest
 
+from dbconnector.cli.demo_data import DEMO_TOKEN
 from tests.support.browser import chromium
 from tests.support.console import Console
+from tests.support.database import Database
 from tests.support.service import Demo
 
 
@@ -9,6 +11,11 @@ from tests.support.service import Demo
 def demo(tmp_path_factory):
     with Demo(tmp_path_factory.mktemp("console")) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def town(demo):
+    return Database(demo, {"driver": "sqlite"}, "sqlite", demo.owner, DEMO_TOKEN)
 
 
 @pytest.fixture(scope="module")

@@ -7,22 +7,11 @@ from playwright.sync_api import expect
 
 from dbconnector.cli.demo_data import DEMO_TOKEN
 from tests.support.client import ok, to_body, unique
-from tests.support.database import Database
+from tests.support.console import holder
 
 pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def town(demo):
-    return Database(demo, {"driver": "sqlite"}, "sqlite", demo.owner, DEMO_TOKEN)
-
-
-def holder(demo, role, scope, **keys):
-    user = demo.owner.add_user(role, **keys)
-    ok(demo.owner.post(f"/v1/connections/{DEMO_TOKEN}/user/{user.id}", scope), 201)
-    return user
 
 
 def test_data_is_text_and_keeps_every_digit(open_console, town):
@@ -54,9 +43,10 @@ def test_pages_sorting_and_downloads(open_console, town):
     console.sees("Rows 51 to 100 of 120")
     console.page.reload()
     assert console.rows()[0] == ["70"]
-    with console.page.expect_download() as download:
-        console.press("Download CSV")
-    assert download.value.path().read_text().split() == ["id", *map(str, range(120, 0, -1))]
+    console.press("Previous")
+    assert console.rows()[0] == ["120"]
+    assert console.download("CSV").decode().split() == ["\ufeffid", *map(str, range(120, 0, -1))]
+    assert console.download("Parquet").startswith(b"PAR1")
 
 
 def test_a_token_is_refreshed_and_a_new_login_loses_nothing(open_console, demo):

@@ -19,6 +19,7 @@ VIEWS = [
     "load",
     "statements",
     "statements?connection=demo&name=parcel",
+    "account",
     "users",
     "users?user=parcel-page",
     "connections",
@@ -118,7 +119,10 @@ def test_every_page_is_accessible_and_fits_its_window(open_console, viewport, sc
     console.open(VIEWS[0])
     console.press("Open row 1")
     flaws["a row"] = console.flaws()
-    console.press("Close")
+    console.press("Edit")
+    console.sees("Save the row")
+    flaws["a row's form"] = console.flaws()
+    console.press("Cancel")
     console.page.get_by_role("button", name="Log out").click()
     console.sees("Password")
     flaws["login"] = console.flaws()

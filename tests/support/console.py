@@ -3,7 +3,16 @@
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from dbconnector.cli.demo_data import DEMO_TOKEN
+from tests.support.client import ok
+
 WIDE, NARROW = {"width": 1280, "height": 800}, {"width": 375, "height": 740}
+
+
+def holder(demo, role, scope, **keys):
+    user = demo.owner.add_user(role, **keys)
+    ok(demo.owner.post(f"/v1/connections/{DEMO_TOKEN}/user/{user.id}", scope), 201)
+    return user
 
 
 class Console:
@@ -71,6 +80,12 @@ class Console:
         self.press(label)
         self.sees("Copied")
         return self.page.evaluate("navigator.clipboard.readText()")
+
+    def download(self, format):
+        with self.page.expect_download() as download:
+            self.press(f"Download {format}")
+        assert "?" in download.value.url and not download.value.url.startswith("blob:")
+        return download.value.path().read_bytes()
 
     def drop(self, name, text):
         self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "", "buffer": text.encode()})

@@ -16,13 +16,13 @@ async function authorized(send) {
   }
 }
 
-export function request(method, url, { body, accept = "application/json", signal, tag } = {}) {
+export function request(method, url, { body, accept = "application/json", signal, tag, key } = {}) {
   const sent = { method, signal, body: body && stringify(body), credentials: "omit", cache: "no-store" };
-  const own = { Accept: accept, ...(tag && { "If-Match": tag }) };
+  const own = { Accept: accept, ...(tag && { "If-Match": tag }), ...(key && { "Idempotency-Key": key }) };
   return authorized((headers) => fetch(url, { ...sent, headers: { ...headers, ...own } }));
 }
 
-async function jsonOf(response) {
+export async function jsonOf(response) {
   const text = await response.text().catch(() => Promise.reject(unreachable()));
   return text ? parse(text) : null;
 }
@@ -35,6 +35,23 @@ export async function getWithTag(url, signal) {
   const response = await request("GET", url, { signal });
   return [await jsonOf(response), response.headers.get("ETag")];
 }
+
+export const randomKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
+
+/** Returns a `request` that writes once: after a lost reply, the same write goes again with the same Idempotency-Key. */
+export function writeOnce() {
+  let [unanswered, key] = [];
+  return async (method, url, options) => {
+    const sent = stringify([method, url, options]);
+    if (sent !== unanswered) [unanswered, key] = [sent, randomKey()];
+    const reply = await jsonOf(await request(method, url, { ...options, key }));
+    unanswered = undefined;
+    return reply;
+  };
+}
+
+/** Returns a URL that makes one GET as the user, with no header. */
+export const signedLink = async (url) => (await send("POST", "/v1/links", { path: url, expires: "2m" })).url;
 
 /** Uploads a file. It uses XMLHttpRequest, as fetch does not report an upload's progress. */
 export function upload(url, file, ownHeaders, onProgress) {

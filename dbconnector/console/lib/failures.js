@@ -16,6 +16,8 @@ const MEANINGS = {
   claim_missing: "This needs a claim from single sign-on, which you do not have.",
   flooding: "There have been too many requests. Wait a minute, and try again.",
   precondition_failed: "Someone else has changed or deleted this since you opened it. Copy your changes, and reload.",
+  username_taken: "Another user has that name.",
+  connection_name_taken: "Another connection has that name.",
   not_found: "That no longer exists. Start over from the list.",
 };
 

@@ -3,7 +3,7 @@
 import { fill, h } from "./dom.js";
 import { Failure } from "./failures.js";
 import { parse, stringify } from "./json.js";
-import { button, failure, whileBusy } from "./widgets.js";
+import { button, confirmed, failure, whileBusy } from "./widgets.js";
 
 let lastId = 0;
 
@@ -72,7 +72,7 @@ export function listEditor(items, { noun, blank, controlsOf, onChange = () => {}
       items.splice(items.indexOf(item), 1);
       element.remove();
       adder.focus();
-      onChange();
+      changed();
     }
     const element = h(
       "div.line",
@@ -88,7 +88,12 @@ export function listEditor(items, { noun, blank, controlsOf, onChange = () => {}
       .appendChild(rowOf(items.at(-1)))
       .querySelector("input, select")
       .focus();
+    changed();
+  }
+  function changed() {
     onChange();
+    // Whoever watches the form for edits must see these too.
+    rows.dispatchEvent(new Event("input", { bubbles: true }));
   }
   const adder = button(`+ Add a ${noun}`, add, "quiet");
   return h("div.stack.tight", fill(rows, items.map(rowOf)), h("div", adder));
@@ -121,8 +126,16 @@ export function form(content, verb, submit, ...otherActions) {
     fill(outcome);
     await whileBusy(submitter, submit).catch((error) => fill(outcome, failure(error)));
   }
+  // What is typed during a save would be wiped by the page that follows it.
+  const onbeforeinput = (event) => submitter.hasAttribute("aria-busy") && event.preventDefault();
   // Open the <details> around an invalid field, or the browser cannot show its validation message.
-  const element = h("form.stack", { onsubmit }, content, outcome, h("div.actions", submitter, otherActions));
+  const element = h(
+    "form.stack",
+    { onsubmit, onbeforeinput },
+    content,
+    outcome,
+    h("div.actions", submitter, otherActions),
+  );
   element.addEventListener("invalid", (event) => event.target.closest("details")?.setAttribute("open", ""), true);
   return element;
 }
@@ -133,5 +146,15 @@ export function guarded(element) {
   return element;
 }
 
-export const hasUnsavedWork = () => Boolean(document.querySelector("form.unsaved"));
-export const markSaved = () => document.querySelector("form.unsaved")?.classList.remove("unsaved");
+export const hasUnsavedWork = () => Boolean(document.querySelector(".unsaved"));
+
+export function markSaved() {
+  for (const each of document.querySelectorAll(".unsaved")) each.classList.remove("unsaved");
+}
+
+/** Returns whether the page may be drawn anew. If that would lose unsaved work, it asks. */
+export async function mayDiscard(question = "Leave without saving?", verb = "Leave") {
+  const isFree = !hasUnsavedWork() || (await confirmed(question, "Your changes will be lost.", verb));
+  if (isFree) markSaved();
+  return isFree;
+}

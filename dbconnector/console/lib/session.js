@@ -3,6 +3,7 @@
 import { h } from "./dom.js";
 import { requireSuccess, unreachable } from "./failures.js";
 import { checkbox, field, form, input } from "./forms.js";
+import { showDialog } from "./widgets.js";
 
 // The session is kept in sessionStorage, so that a reload keeps the login and closing the tab ends it.
 const KEPT = "dbconnector";
@@ -33,7 +34,8 @@ async function newPair(path, body, headers) {
 }
 
 async function withToken(authToken, actAs) {
-  return { authToken, actAs, userid: (await ask("/v1/me", { headers: headersOf({ authToken, actAs }) })).ID };
+  const { ID, Subject, Key } = await ask("/v1/me", { headers: headersOf({ authToken, actAs }) });
+  return { authToken, actAs, userid: ID, subject: Subject, key: Key };
 }
 
 function logIn() {
@@ -54,7 +56,9 @@ function logIn() {
       const renewed = username.required
         ? await newPair("/v1/auth", { username: username.value, password: secret.value })
         : await withToken(secret.value.trim(), username.value.trim());
-      const isAnother = session && session.userid !== renewed.userid;
+      // Several people, or keys, can act as one user and still be given different rows.
+      const isAnother =
+        session && ["userid", "subject", "key"].some((each) => (session[each] ?? null) !== (renewed[each] ?? null));
       keep({ ...renewed, username: username.value });
       // The page still shows the previous user's data.
       if (isAnother) return location.reload();
@@ -103,7 +107,28 @@ export async function credentials(refused = null) {
   return headersOf(session);
 }
 
-export function logOut() {
-  sessionStorage.removeItem(KEPT);
+/** Logs in again with a password that has just been set, as that has ended the user's tokens. */
+export async function resume(username, password) {
+  keep({ ...(await newPair("/v1/auth", { username, password })), username });
+}
+
+/** Ends the login on the service, and forgets it here even if that fails. */
+export async function logOut() {
+  const options = {
+    method: "POST",
+    headers: headersOf(session),
+    credentials: "omit",
+    signal: AbortSignal.timeout(5000),
+  };
+  const ending = session.refreshToken && fetch("/v1/auth/logout", options).then(requireSuccess);
+  sessionStorage.clear();
+  await Promise.resolve(ending).catch(
+    (error) =>
+      ["bad_token", "user_disabled"].includes(error.code) ||
+      showDialog(
+        "Logged out in this tab only",
+        h("p", "The service was not told, so the login lasts until it expires."),
+      ),
+  );
   location.replace("/console");
 }

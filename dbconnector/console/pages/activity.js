@@ -8,6 +8,8 @@ import { addressOf, go, queryOf } from "../lib/places.js";
 import { recordTable } from "../lib/tables.js";
 import { badge, card, emptyState, failure, heading, linkButton, time } from "../lib/widgets.js";
 import { liveCharts } from "../parts/live-charts.js";
+import { requestsCard } from "../parts/requests.js";
+import { scopeChanges } from "../parts/scope-changes.js";
 
 const PAGE = 25;
 const LONGEST_INLINE = 60;
@@ -17,6 +19,7 @@ const KINDS = {
   grant: ["create", "update", "revoke"],
   statement: ["create", "update", "delete"],
   key: ["create", "revoke", "rotate"],
+  request: ["cancel"],
 };
 const ACTIONS = Object.entries(KINDS).flatMap(([kind, verbs]) => [
   [kind, `${kind}: any`],
@@ -28,7 +31,12 @@ export async function activityPage({ params, signal }) {
   const filters = { actor, action, user, connection, since, until };
   const page = Number(params.page) || 0;
   const trail = await entriesFor(filters, page, signal).then((entries) => trailView(entries, filters, page), failure);
-  return [heading("Activity"), liveCharts(signal), card("Audit trail", filterForm(filters), trail)];
+  return [
+    heading("Activity"),
+    liveCharts(signal),
+    requestsCard(signal),
+    card("Audit trail", filterForm(filters), trail),
+  ];
 }
 
 async function entriesFor(filters, page, signal) {
@@ -57,7 +65,15 @@ function filterForm(filters) {
   return form(fields, "Filter", () => go("activity", typed), clear);
 }
 
+function grantChangesOf({ Action, Changes }) {
+  if (Action === "grant.revoke") return "Lost the grant";
+  const { from = null, to = null } = Changes.Scope ?? {};
+  const told = scopeChanges(Action === "grant.create" ? undefined : from, to);
+  return told.map((text) => h("div", text));
+}
+
 function changesOf(entry) {
+  if (entry.Action.startsWith("grant.")) return grantChangesOf(entry);
   const changes = entriesOf(entry.Changes).map(([key, change]) => {
     const sides = isObject(change) ? [change.from, change.to].slice(change.from === null ? 1 : 0) : null;
     return `${key}: ${sides ? sides.map((side) => stringify(side ?? null)).join(" → ") : change}`;

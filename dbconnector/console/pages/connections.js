@@ -3,7 +3,7 @@
 import { get, getWithTag, path, request, send } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { Failure } from "../lib/failures.js";
-import { bound, field, form, row } from "../lib/forms.js";
+import { bound, field, form, guarded, hasUnsavedWork, markSaved, mayDiscard, row } from "../lib/forms.js";
 import { searchable } from "../lib/pickers.js";
 import { addressOf, go, redraw } from "../lib/places.js";
 import { recordTable } from "../lib/tables.js";
@@ -73,6 +73,7 @@ async function connectionView(token, signal) {
   const { Name, Token, Enabled } = connection;
   const verdict = h("div");
   async function test() {
+    if (hasUnsavedWork()) return fill(verdict, notice("The fields have changed. Press Save and test to try them."));
     fill(verdict, notice("Connecting…"));
     const passed = (found) =>
       success(
@@ -96,6 +97,7 @@ async function connectionView(token, signal) {
       !(await confirmed(`Disable ${Name}?`, "Every caller of it is refused until you enable it again.", "Disable"))
     )
       return;
+    if (!(await mayDiscard("Go on without saving the form?", "Go on"))) return;
     await send("PATCH", url, { enabled: !Enabled });
     redraw();
   }
@@ -114,7 +116,7 @@ async function connectionView(token, signal) {
     verdict,
     h(
       "div.columns",
-      card(null, connectionForm(connection, tag)),
+      card(null, h("div", { oninput: () => fill(verdict) }, connectionForm(connection, tag))),
       h(
         "div.stack",
         card("connToken", copyable(Token, "Copy")),
@@ -132,6 +134,7 @@ function connectionForm(connection, tag) {
     await (connection.Token
       ? request("PATCH", path`/v1/connections/${connection.Token}`, { body, tag })
       : send("POST", "/v1/connections", body));
+    markSaved();
     justSaved = typed.name.trim();
     toast(`Saved ${justSaved}`);
     go("connections", { connection: justSaved });
@@ -140,5 +143,5 @@ function connectionForm(connection, tag) {
     field("Name", bound(typed, "name", { required: true })),
     field("Description", bound(typed, "description")),
   );
-  return form([names, fields], "Save and test", save);
+  return guarded(form([names, fields], "Save and test", save));
 }

@@ -2,12 +2,12 @@
 
 import { get, path, request, send } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
-import { Failure, unreachable } from "../lib/failures.js";
+import { Failure } from "../lib/failures.js";
 import { form, more } from "../lib/forms.js";
 import { parse, stringify } from "../lib/json.js";
 import { fullName, labeller, quoted } from "../lib/names.js";
 import { chosenConnection, connectionPicker, searchable, withoutConnections } from "../lib/pickers.js";
-import { addressOf, go } from "../lib/places.js";
+import { addressOf, go, queryOf } from "../lib/places.js";
 import { readableConnections } from "../lib/rights.js";
 import { recordTable } from "../lib/tables.js";
 import {
@@ -22,14 +22,14 @@ import {
   showDialog,
 } from "../lib/widgets.js";
 import { conditionEditor, filterOf, isCondition } from "../parts/conditions.js";
+import { downloadButtons } from "../parts/downloads.js";
 import { grid } from "../parts/grid.js";
+import { rowEditing } from "../parts/row-editor.js";
 
 const PAGE = 50;
 // The limit for a sorted download. A sort without a limit would give only one page.
 const EVERY_ROW = 2 ** 31 - 1;
-const FILES = { csv: "text/csv", xlsx: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet" };
-// Maps each page's cursor to that of the page before, as the API's cursors lead only forwards.
-const cursorBefore = new Map();
+const SHAPE = /geom|geog|point|line|polygon/i;
 
 export async function dataPage({ me, params, signal }) {
   const connections = readableConnections(me);
@@ -42,7 +42,7 @@ export async function dataPage({ me, params, signal }) {
     const wanted = params.table ?? (tables[0] && fullName(tables[0]));
     table = wanted && (await get(tablesPath + path`/${wanted}`, signal));
     content = table
-      ? await tableView(connection, table, params, signal)
+      ? await tableView(me, connection, table, params, signal)
       : [
           heading("Data"),
           emptyState("This connection shows no tables", "Create one, or give its login the right to read some."),
@@ -88,7 +88,7 @@ function conditionsIn(params) {
   throw new Failure("The filter in this address is damaged.");
 }
 
-async function tableView(connection, table, params, signal) {
+async function tableView(me, connection, table, params, signal) {
   const view = {
     connection: connection.Name,
     table: fullName(table),
@@ -98,22 +98,48 @@ async function tableView(connection, table, params, signal) {
   };
   const conditions = conditionsIn(params);
   const url = `/v1/select/${connection.Driver}`;
-  const body = {
-    token: connection.Token,
-    table: view.table,
-    types: "native",
-    filter: conditions.length ? filterOf(conditions) : undefined,
+  // It reads the conditions as they stand in the editor, applied or not.
+  const selection = () => ({
+    filter: conditions.length ? filterOf(conditions, table.columns) : undefined,
     sort: view.sort && [quoted(view.sort) + (view.descending ? " DESC" : "")],
-  };
+    limit: view.sort && EVERY_ROW,
+  });
+  const source = { token: connection.Token, table: view.table, types: "native" };
+  const body = { ...source, ...selection(), limit: undefined };
+  const editing = rowEditing(me, connection, table);
   const rows = await send("POST", url, { ...body, limit: PAGE, cursor: params.cursor ?? true }, signal).then(
     (page) =>
-      pageView(view, table, page, params, () =>
+      pageView(view, table, page, params, editing, () =>
         send("POST", url, { ...body, sort: undefined, aggregate: { n: "count(*)" } }, signal),
       ),
     (error) => failure(error, h("p", "Change the filter, or choose another table.")),
   );
-  const everything = { ...body, limit: body.sort && EVERY_ROW };
-  const apply = () => go("data", { ...view, where: conditions.length ? stringify(conditions) : null });
+  function apply() {
+    // It throws for a value that cannot be sent, which the form then shows.
+    selection();
+    go("data", { ...view, where: conditions.length ? stringify(conditions) : null });
+  }
+  async function urlFor(suffix, options) {
+    const { filter, sort, limit } = selection();
+    const file = path`/v1/connections/${connection.Token}/tables/${view.table}/rows.${suffix}`;
+    const query = {
+      ...options,
+      types: "native",
+      filter: filter && stringify(filter),
+      sort: sort && stringify(sort),
+      limit,
+    };
+    // A browser hides why a download has failed, so it is first tried with a filter that matches nothing.
+    const nothing = { [table.key[0] ?? table.columns[0].name]: [] };
+    await request("GET", file + queryOf({ ...query, filter: stringify([...(filter ?? []), nothing]) }));
+    return file + queryOf(query);
+  }
+  const suffixes = [
+    "csv",
+    "xlsx",
+    "parquet",
+    ...(table.columns.some(({ type }) => SHAPE.test(type)) ? ["geojson"] : []),
+  ];
   const clear = view.where && linkButton("Clear", addressOf("data", { ...view, where: null }));
   const editor = conditionEditor(
     conditions,
@@ -122,9 +148,9 @@ async function tableView(connection, table, params, signal) {
   return [
     heading(
       table.name,
-      button("Copy as curl", () => showCurl(url, everything)),
-      button("CSV", () => download(url, everything, table, "csv"), "", { "aria-label": "Download CSV" }),
-      button("Excel", () => download(url, everything, table, "xlsx"), "", { "aria-label": "Download Excel" }),
+      button("Copy as curl", () => showCurl(url, { ...source, ...selection() })),
+      downloadButtons(suffixes, urlFor),
+      editing.add && button("Add a row", editing.add, "primary"),
     ),
     table.description && h("p.muted", table.description),
     h(
@@ -140,7 +166,7 @@ async function tableView(connection, table, params, signal) {
   ];
 }
 
-function pageView(view, table, { rows, next }, params, count) {
+function pageView(view, table, { rows, next }, params, editing, count) {
   if (!rows.length) {
     return view.where || params.cursor
       ? emptyState(
@@ -160,10 +186,11 @@ function pageView(view, table, { rows, next }, params, count) {
     async () => fill(total, `of ${(await count())[0].n.toLocaleString("en")}`),
     "quiet",
   );
-  if (next) cursorBefore.set(next, params.cursor);
-  const before = cursorBefore.get(params.cursor);
+  // The API's cursors lead only forwards, so the tab remembers the one before each.
+  if (next) sessionStorage.setItem(`before ${next}`, params.cursor ?? "");
+  const before = sessionStorage.getItem(`before ${params.cursor}`);
   return [
-    grid(view, table, rows, first),
+    grid(view, table, rows, first, editing),
     h(
       "div.pager",
       h(
@@ -175,7 +202,7 @@ function pageView(view, table, { rows, next }, params, count) {
       h(
         "div.actions",
         params.cursor && pager("First"),
-        cursorBefore.has(params.cursor) && pager("Previous", before, before && first - PAGE),
+        before !== null && pager("Previous", before, before && first - PAGE),
         next && pager("Next", next, last + 1),
       ),
     ),
@@ -219,14 +246,4 @@ function showCurl(url, body) {
     h("p.muted", "Set KEY to an API key or a token first."),
     copyable(line, "Copy the line"),
   ]);
-}
-
-async function download(url, body, table, suffix) {
-  const response = await request("POST", url, {
-    body,
-    accept: FILES[suffix],
-  });
-  const href = URL.createObjectURL(await response.blob().catch(() => Promise.reject(unreachable())));
-  h("a", { href, download: `${table.name}.${suffix}` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

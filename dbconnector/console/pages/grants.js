@@ -19,7 +19,7 @@ import { isObject, keysOf, parse, stringify } from "../lib/json.js";
 import { chosenConnection, withoutConnections } from "../lib/pickers.js";
 import { addressOf, go } from "../lib/places.js";
 import { ROLES, roleName } from "../lib/rights.js";
-import { button, card, confirmed, failure, heading, notice, toast } from "../lib/widgets.js";
+import { button, card, confirmed, failure, heading, notice, showDialog, toast } from "../lib/widgets.js";
 import { holdersOf } from "../parts/holders.js";
 import { finished, fitsForm, scopeForm } from "../parts/scope-editor.js";
 
@@ -52,7 +52,10 @@ export async function grantsPage({ me, params, signal }) {
     picker(
       "User",
       "user",
-      [["", "Choose a user"], ...users.map((each) => [String(each.ID), each.Username])],
+      [
+        ["", "Choose a user"],
+        ...users.map((each) => [String(each.ID), each.Username + (each.Enabled ? "" : " (disabled)")]),
+      ],
       params.user,
     ),
   );
@@ -129,8 +132,17 @@ function grantEditor(connection, user, grant, catalog) {
     if (textOf(latest.find((each) => each.userid === user.ID)) !== stored)
       throw new Failure("Someone has changed this grant meanwhile. Reload the page to see it as it is now.");
     // A body with no key would grant the whole connection.
-    if (stringify(scope) !== stored) await send("POST", url, scope && (keysOf(scope).length ? scope : { tables: {} }));
+    const body = scope && (keysOf(scope).length ? scope : { tables: {} });
+    const { warnings } = (stringify(scope) !== stored && (await send("POST", url, body))) || {};
     markSaved();
+    if (warnings)
+      await showDialog(
+        "It is saved, but may not work as meant",
+        h(
+          "ul",
+          warnings.map((each) => h("li", each)),
+        ),
+      );
     toast(`Saved the grant of ${user.Username}`);
     go("grants", { connection: connection.Name });
   }

@@ -1,13 +1,13 @@
 // Loading a file into a table: first a dry run, and then the load itself.
 
-import { get, path, upload } from "../lib/api.js";
+import { get, path, randomKey, upload } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { bound, field, listEditor, more, row, select } from "../lib/forms.js";
 import { stringify } from "../lib/json.js";
-import { fullName, labeller } from "../lib/names.js";
+import { findNamed, fullName, labeller } from "../lib/names.js";
 import { chosenConnection, connectionPicker, withoutConnections } from "../lib/pickers.js";
 import { addressOf, queryOf } from "../lib/places.js";
-import { loadableConnections, ROLES } from "../lib/rights.js";
+import { loadableConnections, mayWrite, ROLES } from "../lib/rights.js";
 import {
   amount,
   button,
@@ -44,7 +44,7 @@ export async function loadPage({ me, params, signal }) {
   const load = new Load(connection, params.table);
   const labelOf = labeller(tables);
   const table = select(
-    [["", "Choose a table"], ...tables.map((each) => [fullName(each), labelOf(each)])],
+    [["", "Choose a table"], ...loadable(me, connection, tables).map((each) => [fullName(each), labelOf(each)])],
     params.table,
   );
   table.addEventListener("input", () => {
@@ -55,12 +55,19 @@ export async function loadPage({ me, params, signal }) {
   const modes = bound(load.options, "mode", { options: MODES.slice(0, me.Role >= ROLES.FULL ? 3 : 2) });
   const choices = h(
     "div.stack",
-    { onchange: () => load.check() },
+    // A text's `change` comes as the focus leaves it, and a new check then would swallow the click that moved it.
+    { onchange: (event) => event.target.matches("select") && load.check(), oninput: () => load.outdate() },
     row(picker, field("Table", table), field("Mode", modes)),
     optionsOf(load),
   );
   load.check();
   return [heading("Load a file"), card(null, fill(load.controls, choices, dropZone(load))), load.outcome];
+}
+
+/** Returns the tables that the grant lets a file into. Views are left out, as few of them take one. */
+function loadable(me, connection, tables) {
+  const allows = (table) => (verb) => mayWrite(me, connection, verb, (name) => findNamed(tables, name) === table);
+  return tables.filter((each) => each.type !== "view" && ["insert", "upsert"].some(allows(each)));
 }
 
 function optionsOf(load) {
@@ -91,7 +98,7 @@ function optionsOf(load) {
       field("45% is stored as", bound(options, "percent", { options: PERCENTAGES })),
       field("Years of two digits start at", bound(options, "century", { placeholder: "1950", inputmode: "numeric" })),
     ),
-    listEditor(load.headings, { noun: "heading", blank: () => ({}), controlsOf: pair, onChange: () => load.outdate() }),
+    listEditor(load.headings, { noun: "heading", blank: () => ({}), controlsOf: pair }),
   );
 }
 
@@ -163,16 +170,16 @@ class Load {
       file: this.file,
       table: this.table,
       query: this.#query(),
-      key: crypto.getRandomValues(new Uint32Array(4)).join("-"),
+      key: randomKey(),
     };
     await this.#run(job, true, (read) => {
       const [rows, deleted] = [amount(read.Loaded, "row"), read.Deleted && amount(read.Deleted, "row")];
       const start = async () => {
         if (
-          deleted &&
+          read.mode === "replace" &&
           !(await confirmed(
             `Replace the rows of ${job.table}?`,
-            `${deleted} will be deleted. This cannot be undone.`,
+            `All of its rows will be deleted: ${deleted || "none"} at the check. This cannot be undone.`,
             "Replace them",
           ))
         )
@@ -198,11 +205,20 @@ class Load {
   async #write(job) {
     // Lock the form, so that it still shows what is being written when its outcome comes.
     this.controls.inert = true;
+    // Leaving now would hide a failure.
+    this.controls.classList.add("unsaved");
     const href = addressOf("data", { connection: this.connection.Name, table: job.table });
     await this.#run(job, false, (read) =>
-      success(h("p", `Loaded ${amount(read.Loaded, "row")} into ${job.table}.`), linkButton("See the table", href)),
+      success(
+        h(
+          "p",
+          `Loaded ${amount(read.Loaded, "row")} into ${job.table}${read.mode === "replace" ? `, in place of ${amount(read.Deleted, "row")}` : ""}.`,
+        ),
+        linkButton("See the table", href),
+      ),
     );
     this.controls.inert = false;
+    this.controls.classList.remove("unsaved");
     this.outcome.querySelector("a, button")?.focus();
   }
 

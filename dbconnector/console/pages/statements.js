@@ -1,6 +1,6 @@
 // Saved statements: an ADMIN writes them, and anyone else runs them.
 
-import { get, getWithTag, path, request, send } from "../lib/api.js";
+import { get, getWithTag, path, request, send, writeOnce } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { bound, field, form, guarded, markSaved } from "../lib/forms.js";
 import { keysOf, parse, stringify } from "../lib/json.js";
@@ -21,10 +21,13 @@ import {
   notice,
   toast,
 } from "../lib/widgets.js";
+import { downloadButtons } from "../parts/downloads.js";
 import { definitionFields } from "../parts/statement-editor.js";
-import { argumentFields, argumentsIn, showResults } from "../parts/statement-runner.js";
+import { argumentFields, argumentsIn, resultsIn, resultViews } from "../parts/statement-runner.js";
 
 const BLANK = '{"name": "", "statement": "", "params": {}}';
+
+const NO_ROWS = "It ran, and gave no rows.";
 
 const recordsPath = (connection) => path`/v1/connections/${connection.Token}/statements`;
 const runPath = (connection, name) => path`/v1/run/${connection.Name}/${name}`;
@@ -37,7 +40,7 @@ export async function statementsPage({ me, params, signal }) {
   if (params.new && isAdmin(me)) return [back, editor(connection, parse(BLANK))];
   if (params.name) {
     const [saved, tag] = await getWithTag(recordsPath(connection) + path`/${params.name}`, signal);
-    return [back, isAdmin(me) ? editor(connection, saved, tag) : runner(connection, saved)];
+    return [back, isAdmin(me) && !params.run ? editor(connection, saved, tag) : runner(connection, saved)];
   }
   const adder =
     isAdmin(me) &&
@@ -71,30 +74,43 @@ function list(connection, listed) {
   );
 }
 
+function withQuery(url, values) {
+  const pairs = Object.entries(values).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  return pairs.length ? `${url}?${new URLSearchParams(pairs)}` : url;
+}
+
 /** Shows the URL that runs a statement. If it is run by GET, the URL includes the typed arguments. */
 function urlView(connection, saved, typed) {
-  const pairs = Object.entries(saved.writes ? {} : argumentsIn(saved.params, typed));
-  const query = new URLSearchParams(pairs.flatMap(([name, value]) => [value].flat().map((each) => [name, each])));
+  const url = withQuery(runPath(connection, saved.name), saved.writes ? {} : argumentsIn(saved.params, typed));
   const how = saved.writes ? "POST the arguments as JSON" : "GET it";
   return [
     h("p.muted", saved.public ? "Anyone can GET it." : `${how}, with an API key or a token as the bearer.`),
-    copyable(location.origin + runPath(connection, saved.name) + (query.size ? `?${query}` : ""), "Copy the URL"),
+    copyable(location.origin + url, "Copy the URL"),
   ];
 }
 
 function runner(connection, saved) {
   const [typed, results, url] = [Object.create(null), h("div.stack"), h("div.stack")];
   const drawUrl = () => fill(url, urlView(connection, saved, typed));
+  const write = writeOnce();
+  const isTaken = (option) => keysOf(saved.params).some((name) => name.toLowerCase() === option);
   async function run() {
-    if (
-      saved.writes &&
-      !(await confirmed(`Run ${saved.name}?`, "It changes data, and that cannot be undone from here.", "Run it"))
-    )
-      return;
+    // It may have become one that writes since the page was drawn.
+    const { writes } = await get(recordsPath(connection) + path`/${saved.name}`);
+    const consequence = "It changes data, and that cannot be undone from here.";
+    if (writes && !(await confirmed(`Run ${saved.name}?`, consequence, "Run it"))) return;
     fill(results);
-    const isTaken = keysOf(saved.params).some((name) => name.toLowerCase() === "types");
-    const body = { types: isTaken ? undefined : (saved.types ?? "native"), ...argumentsIn(saved.params, typed) };
-    showResults(results, await send("POST", runPath(connection, saved.name), body));
+    const [url, given] = [runPath(connection, saved.name), argumentsIn(saved.params, typed)];
+    const body = { types: isTaken("types") ? undefined : (saved.types ?? "native"), ...given };
+    const reply = await (writes ? write("POST", url, { body }) : send("POST", url, body));
+    // Only a workbook holds several results.
+    const suffixes = resultsIn(reply).length > 1 ? ["xlsx"] : ["csv", "xlsx", "parquet"];
+    const urlFor = (suffix, options) => withQuery(`${url}.${suffix}`, { ...(!isTaken("bom") && options), ...given });
+    fill(
+      results,
+      !writes && h("div.actions", downloadButtons(suffixes, urlFor)),
+      resultViews(reply, writes ? "It ran, and its changes are saved." : NO_ROWS),
+    );
   }
   return [
     heading(saved.name),
@@ -153,7 +169,8 @@ function editor(connection, definition, tag) {
     fill(results);
     const body = { ...definition, name: undefined, args: argumentsIn(definition.params, typed) };
     const { reply, truncated } = await send("POST", path`/v1/connections/${connection.Token}/try`, body);
-    showResults(results, reply, truncated && notice("A trial shows only the first rows."));
+    const ifNone = definition.writes ? "It ran, and its changes were rolled back." : NO_ROWS;
+    fill(results, truncated && notice("A trial shows only the first rows."), resultViews(reply, ifNone, truncated));
   }
 
   const name = bound(definition, "name", { required: true, pattern: "[\\w\\-]{1,100}" });
@@ -173,7 +190,18 @@ function editor(connection, definition, tag) {
           form(asked, "Try", tryIt),
           results,
         ),
-        saved && card("Its URL", drawUrl()),
+        saved &&
+          card(
+            "Its URL",
+            drawUrl(),
+            h(
+              "div",
+              linkButton(
+                "Run the saved one",
+                addressOf("statements", { connection: connection.Name, name: saved.name, run: 1 }),
+              ),
+            ),
+          ),
       ),
     ),
   ];

@@ -1,37 +1,19 @@
-// Users, for an ADMIN, and their own account for anyone else.
+// Users, with their grants and keys.
 
 import { get, path, send } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { bound, field, form, row } from "../lib/forms.js";
+import { bound, field, form, guarded, markSaved, mayDiscard, row } from "../lib/forms.js";
 import { stringify } from "../lib/json.js";
 import { searchable } from "../lib/pickers.js";
 import { addressOf, go, redraw } from "../lib/places.js";
-import { ROLES, roleName } from "../lib/rights.js";
+import { ROLE_WORDS, ROLES, roleName } from "../lib/rights.js";
 import { recordTable } from "../lib/tables.js";
-import {
-  backLink,
-  badge,
-  button,
-  card,
-  confirmed,
-  facts,
-  heading,
-  linkButton,
-  notice,
-  time,
-  toast,
-} from "../lib/widgets.js";
+import { backLink, badge, button, card, confirmed, heading, linkButton, notice, time, toast } from "../lib/widgets.js";
+import { revokeButton } from "../parts/holders.js";
 import { keysCard } from "../parts/keys.js";
 import { scopeSummary } from "../parts/scope-editor.js";
 import { rulesEditor } from "../parts/sign-on-rules.js";
 
-const ROLE_WORDS = {
-  READ: "reads rows",
-  ALTER: "also adds and changes rows",
-  FULL: "also deletes, and runs SQL",
-  ADMIN: "also manages the service",
-  OWNER: "also manages owners",
-};
 const NEW_USER = { Username: "", Role: ROLES.READ, IPAddresses: "", TTL: "" };
 
 export async function usersPage({ me, params, signal }) {
@@ -58,32 +40,27 @@ export async function usersPage({ me, params, signal }) {
   ];
 }
 
-export async function accountPage({ me }) {
-  const held = me.Connections.map((each) => h("div", each.Name, " ", scopeSummary(each.Scope)));
-  const about = facts([
-    ["User", me.Username],
-    ["Role", `${roleName(me.Role)}: ${ROLE_WORDS[roleName(me.Role)]}`],
-    ["Connections", held.length ? held : "None. Ask an administrator for a grant."],
-  ]);
-  return [heading("Account"), card(null, about), !me.Key && (await keysCard(me, me))];
-}
-
 async function userView(me, id, signal) {
   const url = path`/v1/users/${id}`;
   const [[user], grants] = await Promise.all([get(url, signal), get(`${url}/connections`, signal)]);
   async function toggle() {
     const consequence = "Their logins and keys stop working until you enable them again.";
     if (user.Enabled && !(await confirmed(`Disable ${user.Username}?`, consequence, "Disable"))) return;
+    if (!(await mayDiscard("Go on without saving the form?", "Go on"))) return;
     await send("PATCH", url, { enabled: !user.Enabled });
     redraw();
   }
+  if (user.Role > me.Role) return [heading(user.Username), notice("Only an OWNER can change an OWNER or their keys.")];
+  const usable = me.Connections.filter(
+    ({ Token }) => user.Role >= ROLES.ADMIN || grants.some((each) => each.Token === Token),
+  );
   return [
     heading(user.Username, button(user.Enabled ? "Disable" : "Enable", toggle, user.Enabled ? "danger" : "")),
     !user.Enabled && notice("This user is disabled, so their logins and keys do not work."),
     h(
       "div.columns",
       card(null, userForm(me, user)),
-      h("div.stack", grantsCard(me, user, grants), await keysCard(me, user)),
+      h("div.stack", grantsCard(me, user, grants), await keysCard(me, user, usable)),
     ),
   ];
 }
@@ -95,7 +72,7 @@ function grantsCard(me, user, grants) {
     const name = me.Connections.find((each) => each.Token === Token)?.Name;
     return name
       ? h("a", { href: addressOf("grants", { connection: name, user: user.ID }) }, name)
-      : h("span.muted", "A disabled one");
+      : [h("span.muted", "A disabled one "), revokeButton(Token, user.ID, user.Username)];
   }
   const columns = {
     Connection: linkTo,
@@ -118,6 +95,7 @@ function userForm(me, user) {
     role: roleName(user.Role),
     ipaddresses: user.IPAddresses,
     ttl: user.TTL,
+    rateLimit: user.RateLimit ?? "",
     external: user.External ?? [],
   };
   const typed = { ...before };
@@ -128,12 +106,14 @@ function userForm(me, user) {
       ([key, value]) => stringify(value) !== stringify(before[key]),
     );
     const body = Object.fromEntries(changed);
+    if (user.ID === me.ID && !(await acceptsOwnLoss(me, body))) return;
     const id = user.ID ?? (await send("POST", "/v1/users", body)).id;
     if (user.ID && changed.length) await send("PATCH", `/v1/users/${id}`, body);
+    markSaved();
     toast(`Saved ${typed.username}`);
     go("users", { user: id });
   }
-  const roles = Object.keys(ROLES).filter((name) => ROLES[name] <= Math.max(me.Role, user.Role));
+  const roles = Object.keys(ROLES).filter((name) => ROLES[name] <= me.Role);
   const password = bound(typed, "password", { type: "password", autocomplete: "new-password" });
   const fields = [
     row(
@@ -148,8 +128,18 @@ function userForm(me, user) {
     row(
       field("Addresses", bound(typed, "ipaddresses", { placeholder: "Anywhere" }), "Such as 10.0.0.0/8, with commas"),
       field("Life of a token", bound(typed, "ttl", { placeholder: "The service's" }), "Such as 90s or 3m"),
+      field("Flood limit", bound(typed, "rateLimit", { placeholder: "The service's" }), "Such as 600/minute"),
     ),
     rules,
   ];
-  return form(fields, user.ID ? "Save" : "Add the user", save);
+  return guarded(form(fields, user.ID ? "Save" : "Add the user", save));
+}
+
+/** Asks before a change to one's own user that one may be unable to undo. */
+async function acceptsOwnLoss(me, { role, ipaddresses }) {
+  const losses = [
+    role && ROLES[role] < me.Role && `You become ${role} at once, and cannot raise yourself again.`,
+    ipaddresses && `You are locked out at once, unless your address is among ${ipaddresses}.`,
+  ].filter(Boolean);
+  return !losses.length || confirmed("Change your own user?", losses.join(" "), "Change it");
 }

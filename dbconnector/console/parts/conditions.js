@@ -1,12 +1,16 @@
 // A filter as a list of conditions that must all hold, and the editor of one.
 
+import { h } from "../lib/dom.js";
+import { Failure } from "../lib/failures.js";
 import { bound, listEditor } from "../lib/forms.js";
 import { entriesOf, isNumber, isObject, keysOf } from "../lib/json.js";
+import { listIn } from "../lib/lists.js";
 
 // For each operator: its label, and what stands before and after the column in a filter's key.
 const OPERATORS = {
   eq: ["is", "", ":eq"],
   ne: ["is not", "!", ":eq"],
+  in: ["is one of"],
   contains: ["contains", "", ":contains"],
   startsWith: ["starts with", "", ":startsWith"],
   endsWith: ["ends with", "", ":endsWith"],
@@ -18,6 +22,7 @@ const OPERATORS = {
   notNull: ["is not NULL", "!", ""],
   claim: ["is the claim", "", ""],
 };
+const HINTS = { ne: "NULL is left out too", in: "With commas" };
 const takesValue = ({ op }) => op !== "null" && op !== "notNull";
 export const isUnfinished = (condition) =>
   takesValue(condition) && !condition.written && (condition.value ?? "") === "";
@@ -25,9 +30,37 @@ export const isUnfinished = (condition) =>
 export const isCondition = (each) =>
   isObject(each) && typeof each.column === "string" && Object.hasOwn(OPERATORS, each.op);
 
-export function filterOf(conditions) {
+const DAY = /^\d{4}-\d\d-\d\d$/;
+const DAY_IN_DOUBT = /^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/;
+
+/** Throws if a value for a column of dates or timestamps could be read with its day or its month first. */
+export function requirePlainDate({ name, type }, value) {
+  if (/date|timestamp/i.test(type) && DAY_IN_DOUBT.test(String(value).trim()))
+    throw new Failure(`For ${name}, write the year first, as in 2024-03-14.`);
+}
+
+/** Returns a condition on a timestamp in which a day stands for all of it, or null if it is no such condition. */
+function onWholeDay({ column, op, value }, type) {
+  const start = String(value).trim();
+  if (!(/datetime|timestamp/i.test(type) && DAY.test(start))) return null;
+  const end = new Date(Date.parse(start) + 86_400_000).toJSON()?.slice(0, 10) ?? start;
+  const [from, before] = [(day) => ({ [`${column}:gte`]: day }), (day) => ({ [`${column}:lt`]: day })];
+  const whole = { eq: { $and: [from(start), before(end)] }, ne: { $or: [before(start), from(end)] } };
+  return { ...whole, gt: from(end), lte: before(end) }[op] ?? null;
+}
+
+/** Returns the filter. With the table's `columns`, dates are read as people mean them. */
+export function filterOf(conditions, columns = []) {
   return conditions.map((each) => {
     if (each.written) return each.written;
+    if (each.op === "in")
+      return {
+        $or: listIn(String(each.value ?? "")).flatMap((value) => filterOf([{ ...each, op: "eq", value }], columns)),
+      };
+    const column = takesValue(each) && columns.find(({ name }) => name === each.column);
+    if (column) requirePlainDate(column, each.value);
+    const span = column && onWholeDay(each, column.type);
+    if (span) return span;
     const [, prefix, suffix] = OPERATORS[each.op];
     const value = each.op === "claim" ? { $claim: each.value } : takesValue(each) ? (each.value ?? "") : null;
     return { [prefix + each.column + suffix]: value };
@@ -57,18 +90,19 @@ export function conditionsOf(filter) {
 }
 
 export function conditionEditor(conditions, columns, { forGrant = false, onChange } = {}) {
-  const operators = Object.entries(OPERATORS).filter(([name]) => forGrant || name !== "claim");
+  const operators = Object.entries(OPERATORS).filter(([name]) => name !== (forGrant ? "in" : "claim"));
   function controlsOf(condition) {
     const controls = [
       bound(condition, "column", { "aria-label": "Column", options: [...new Set([...columns, condition.column])] }),
       bound(condition, "op", { "aria-label": "Operator", options: operators.map(([name, [words]]) => [name, words]) }),
       bound(condition, "value", { "aria-label": "Value", placeholder: "Value" }),
     ];
-    const fit = () =>
-      Object.assign(controls[2], {
-        hidden: !takesValue(condition),
-        required: forGrant && takesValue(condition) && !condition.written,
-      });
+    const hint = h("small");
+    function fit() {
+      hint.textContent = HINTS[condition.op] ?? "";
+      controls[2].hidden = !takesValue(condition);
+      controls[2].required = condition.op === "in" || (forGrant && takesValue(condition) && !condition.written);
+    }
     for (const control of controls) {
       control.addEventListener("input", () => {
         condition.written = undefined;
@@ -76,7 +110,7 @@ export function conditionEditor(conditions, columns, { forGrant = false, onChang
       });
     }
     fit();
-    return controls;
+    return [controls, hint];
   }
   return listEditor(conditions, {
     noun: "condition",

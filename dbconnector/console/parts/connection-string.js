@@ -21,9 +21,10 @@ const SPELLINGS = {
   timeout: ["commandtimeout"],
   poolSize: ["maxpoolsize"],
   translate: [],
+  timeZone: [],
 };
-const BESIDE_A_SECRET = ["secret", "database", "schema", "timeout", "poolSize", "translate"];
-const FOR_A_FILE = ["driver", "database", "timeout", "poolSize", "translate"];
+const BESIDE_A_SECRET = ["secret", "database", "schema", "timeout", "poolSize", "translate", "timeZone"];
+const FOR_A_FILE = ["driver", "database", "timeout", "poolSize", "translate", "timeZone"];
 
 function fieldFor(key) {
   const plain = key.toLowerCase().replace(/[\s_]/g, "");
@@ -40,7 +41,7 @@ export function readConnectionString(text) {
   return { values, others };
 }
 
-function serverFields(values) {
+function serverFields(values, hasPassword) {
   const choice = (key, ...options) => {
     const stored = values[key] === undefined ? "" : String(values[key]);
     const all = [["", "Default"], ...options];
@@ -63,7 +64,11 @@ function serverFields(values) {
     ),
     row(
       field("Login", bound(values, "user")),
-      field("Login's password", bound(values, "password", { type: "password", autocomplete: "new-password" })),
+      field(
+        "Login's password",
+        bound(values, "password", { type: "password", autocomplete: "new-password" }),
+        hasPassword && "Leave it blank to keep the stored one",
+      ),
     ),
     row(
       field(
@@ -79,6 +84,9 @@ function serverFields(values) {
 /** Returns the form's elements, and a function that reads the connection string from them (null if unchanged). */
 export function connectionStringFields(stored) {
   const { values, others } = readConnectionString(stored);
+  // The record has a mask, which stands for the stored password when it is sent back.
+  const mask = values.password;
+  values.password = "";
   const [own, pasted, rest] = [
     h("div.stack"),
     input({ type: "password", autocomplete: "off" }),
@@ -91,7 +99,10 @@ export function connectionStringFields(stored) {
       field("Database", bound(values, "database", { placeholder: "The secret's" })),
       field("Schema", bound(values, "schema", { placeholder: "The secret's" })),
     );
-  const address = () => [field("Engine", engine), values.driver === "sqlite" ? file() : serverFields(values)];
+  const address = () => [
+    field("Engine", engine),
+    values.driver === "sqlite" ? file() : serverFields(values, Boolean(mask)),
+  ];
   const draw = () => fill(own, values.secret ? besideSecret() : address());
   const secret = bound(values, "secret", { placeholder: "None" });
   secret.addEventListener("input", draw);
@@ -107,6 +118,11 @@ export function connectionStringFields(stored) {
     { "aria-label": "Where the database is" },
     field("Secret", secret, "The name of a secret that holds the address and the login"),
     draw(),
+    field(
+      "Time zone",
+      bound(values, "timeZone", { placeholder: "UTC" }),
+      "That of the database's timestamps, such as America/New_York",
+    ),
     more(
       "More options",
       keysOf(others).length > 0,
@@ -127,7 +143,7 @@ export function connectionStringFields(stored) {
     const offered = values.secret ? BESIDE_A_SECRET : values.driver === "sqlite" ? FOR_A_FILE : Object.keys(SPELLINGS);
     const isUsed = ([key, value]) => value !== "" && offered.includes(key);
     return stringify({
-      ...Object.fromEntries(Object.entries(values).filter(isUsed)),
+      ...Object.fromEntries(Object.entries({ ...values, password: values.password || (mask ?? "") }).filter(isUsed)),
       ...jsonIn(rest, "The other keys"),
     });
   }

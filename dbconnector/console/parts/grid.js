@@ -14,7 +14,7 @@ function addressOfRelated(view, relation, row) {
   return addressOf("data", { connection: view.connection, table: relation.table, where: stringify(conditions) });
 }
 
-function openRow(view, table, row) {
+function openRow(view, table, row, editing) {
   const links = table.relations.flatMap((relation) => {
     const href = addressOfRelated(view, relation, row);
     const by = h("span.muted", ` by ${Object.keys(relation.on).join(", ")}`);
@@ -25,6 +25,11 @@ function openRow(view, table, row) {
   showDialog(
     `A row of ${table.name}`,
     h("div.stack.record", { tabindex: 0, role: "group", "aria-label": "Its values" }, related, values),
+    (close) => [
+      editing.remove && button("Delete", () => editing.remove(row), "danger"),
+      editing.edit && button("Edit", () => editing.edit(row, close)),
+      button("Close", close),
+    ],
   );
 }
 
@@ -42,7 +47,7 @@ function headingOf(view, column, rows) {
 }
 
 /** Builds the table of rows. `view` holds the URL's parameters, except those for paging. */
-export function grid(view, table, rows, firstNumber) {
+export function grid(view, table, rows, firstNumber, editing) {
   const toOne = table.relations.filter((each) => each.one && Object.keys(each.on).length === 1);
   const relationOf = new Map(toOne.map((each) => [Object.keys(each.on)[0], each]));
   function cellOf(row, { name }) {
@@ -52,7 +57,9 @@ export function grid(view, table, rows, firstNumber) {
   }
   function lineOf(row, at) {
     const number = String(firstNumber + at);
-    const opener = button(number, () => openRow(view, table, row), "opener", { "aria-label": `Open row ${number}` });
+    const opener = button(number, () => openRow(view, table, row, editing), "opener", {
+      "aria-label": `Open row ${number}`,
+    });
     return h(
       "tr",
       h("td.gutter", opener),

@@ -14,8 +14,8 @@ const LIVES = [
   ["never", "Never"],
 ];
 
-/** Builds the card of a user's keys. It redraws only itself after a change, so nothing else on the page is lost. */
-export async function keysCard(me, user) {
+/** Builds the card of a user's keys, for the `usable` connections. It redraws only itself, so the page loses nothing. */
+export async function keysCard(me, user, usable) {
   const url = path`/v1/users/${user.ID}/keys`;
   const place = h("div.stack", { tabindex: -1 });
   const nameOf = (token) => me.Connections.find((each) => each.Token === token)?.Name ?? token;
@@ -54,11 +54,11 @@ export async function keysCard(me, user) {
         field("Key's role", bound(wanted, "role", { options: [["", "As the user's"], ...roles] })),
         field("Expires", bound(wanted, "expires", { options: LIVES })),
       ),
-      me.Connections.length > 0 &&
+      usable.length > 0 &&
         group(
           "Only for these connections",
           ticks(
-            me.Connections.map((each) => each.Name),
+            usable.map((each) => each.Name),
             [],
             (connections) => Object.assign(wanted, { connections }),
           ),
@@ -71,6 +71,8 @@ export async function keysCard(me, user) {
     const keys = await get(url);
     const columns = {
       Name: (key) => [key.Name, h("br"), h("code.muted", `${key.Prefix}…`)],
+      // It stands early, as the last columns can lie beyond a narrow card's edge.
+      _Actions: (key) => button("Revoke", () => revoke(key), "danger", { "aria-label": `Revoke ${key.Name}` }),
       "Narrowed to": (key) => [
         key.Role && badge(roleName(key.Role)),
         key.Connections?.map((token) => badge(nameOf(token))),
@@ -78,7 +80,6 @@ export async function keysCard(me, user) {
       Expires: (key) =>
         key.Expires && new Date(key.Expires) < new Date() ? badge("expired", "warn") : time(key.Expires),
       "Last use": (key) => time(key.LastUse),
-      _Actions: (key) => button("Revoke", () => revoke(key), "danger", { "aria-label": `Revoke ${key.Name}` }),
     };
     const listed = keys.length
       ? recordTable("Keys", columns, keys)

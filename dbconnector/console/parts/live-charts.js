@@ -7,6 +7,7 @@ import { failure } from "../lib/widgets.js";
 const INTERVAL = 2000;
 const POINTS = 60;
 const FEWEST_STEPS = 8;
+const OWN_POLLING = /route="\/(admin\/metrics|v1\/requests)"/;
 const SAMPLE = /^dbconnector_(\w+)(\{.*\})? (\S+)$/gm;
 
 function totalsIn(text) {
@@ -21,8 +22,7 @@ function totalsIn(text) {
   };
   for (const [, name, labels = "", value] of text.matchAll(SAMPLE)) {
     const key = name === "pool_connections" ? labels.match(/[{,]state="(\w+)"/)?.[1] : name;
-    // Leave out this page's own polling.
-    if (key in totals && !labels.includes('route="/admin/metrics"')) totals[key] += Number(value);
+    if (key in totals && !OWN_POLLING.test(labels)) totals[key] += Number(value);
   }
   return totals;
 }

@@ -3,7 +3,7 @@
 import { get, path } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { Failure } from "../lib/failures.js";
-import { checkbox, group, ticks } from "../lib/forms.js";
+import { checkbox, group, more, ticks } from "../lib/forms.js";
 import { entriesOf, isObject, keysOf } from "../lib/json.js";
 import { findNamed, fullName, labeller } from "../lib/names.js";
 import { searchable } from "../lib/pickers.js";
@@ -27,12 +27,14 @@ export function finished(scope) {
 export function scopeSummary(scope) {
   if (!scope) return badge("everything", "warn");
   const counts = {
-    table: keysOf(scope.tables ?? {}).length,
+    table: keysOf(scope.tables ?? {}).filter((name) => name !== "*").length,
     statement: scope.statements?.length,
     procedure: scope.procedures?.length,
   };
   const parts = Object.entries(counts).filter(([, count]) => count);
-  return parts.length ? parts.map(([noun, count]) => badge(amount(count, noun))) : badge("nothing");
+  const badges = parts.map(([noun, count]) => badge(amount(count, noun)));
+  if (scope.tables?.["*"]) badges.push(badge("all other tables", "warn"));
+  return badges.length ? badges : badge("nothing");
 }
 
 const areNames = (value) =>
@@ -42,15 +44,18 @@ const hasOnly = (value, ...keys) => isObject(value) && keysOf(value).every((key)
 /** Returns whether the form can show the whole scope. */
 export function fitsForm(scope, catalog) {
   if (!hasOnly(scope, "tables", "statements", "procedures") || !isObject(scope.tables ?? {})) return false;
-  const entries = entriesOf(scope.tables ?? {});
+  const { "*": others = {} } = scope.tables ?? {};
+  const entries = entriesOf(scope.tables ?? {}).filter(([name]) => name !== "*");
   const meant = new Set(entries.map(([name]) => findNamed(catalog.tables, name)));
   const fits = ([, entry]) =>
-    hasOnly(entry, "allow", "fields", "filter") &&
-    [entry.allow, entry.fields].every(areNames) &&
+    hasOnly(entry, "allow", "fields", "hide", "filter") &&
+    !(entry.fields && entry.hide) &&
+    [entry.allow, entry.fields, entry.hide].every(areNames) &&
     [entry.filter ?? []].flat().every(isObject) &&
     conditionsOf([entry.filter ?? []].flat()) !== null;
   return (
-    [scope.statements, scope.procedures].every(areNames) &&
+    hasOnly(others, "allow") &&
+    [others.allow, scope.statements, scope.procedures].every(areNames) &&
     !meant.has(undefined) &&
     meant.size === entries.length &&
     entries.every(fits)
@@ -63,8 +68,14 @@ async function tableRules(connection, table, entry) {
   const set = (key) => (value) => Object.assign(entry, { [key]: value });
   const chosen = h("div");
   function chooseColumns(fields) {
-    entry.fields = fields;
-    return fill(chosen, fields && ticks(columns, fields, set("fields")));
+    const hide = (names) => set("hide")(names.length ? names : undefined);
+    Object.assign(entry, { fields, hide: fields ? undefined : entry.hide });
+    return fill(
+      chosen,
+      fields
+        ? ticks(columns, fields, set("fields"))
+        : more("But hide", Boolean(entry.hide), ticks(columns, entry.hide ?? [], hide)),
+    );
   }
   const conditions = conditionsOf([entry.filter ?? []].flat());
   edited.set(entry, conditions);
@@ -74,7 +85,11 @@ async function tableRules(connection, table, entry) {
     group(
       "Columns",
       checkbox("All, also those that are added later", !entry.fields, (isAll) =>
-        chooseColumns(isAll ? undefined : columns),
+        chooseColumns(
+          isAll
+            ? undefined
+            : columns.filter((name) => !entry.hide?.some((each) => each.toLowerCase() === name.toLowerCase())),
+        ),
       ),
       chooseColumns(entry.fields),
     ),
@@ -105,9 +120,34 @@ function tableItem(connection, scope, table, label, written) {
   );
 }
 
+function otherTables(scope) {
+  const [entry, rules] = [scope.tables?.["*"] ?? {}, h("div")];
+  const verbs = () =>
+    group(
+      "May",
+      ticks(VERBS, entry.allow ?? ["select"], (allow) => Object.assign(entry, { allow })),
+    );
+  function tick(isOn) {
+    scope.tables ??= Object.create(null);
+    scope.tables["*"] = isOn ? entry : undefined;
+    fill(rules, isOn && verbs());
+  }
+  const isOn = Boolean(scope.tables?.["*"]);
+  return h(
+    "div.granted",
+    { role: "group", "aria-label": "Other tables" },
+    checkbox("Every table that is not ticked below, also those that are added later", isOn, tick),
+    fill(rules, isOn && verbs()),
+  );
+}
+
 export function scopeForm(connection, scope, catalog) {
   const labelOf = labeller(catalog.tables);
-  const written = new Map(keysOf(scope.tables ?? {}).map((name) => [findNamed(catalog.tables, name), name]));
+  const written = new Map(
+    keysOf(scope.tables ?? {})
+      .filter((name) => name !== "*")
+      .map((name) => [findNamed(catalog.tables, name), name]),
+  );
   const tables = [...written.keys(), ...catalog.tables.filter((each) => !written.has(each))];
   // Each table's element is cached, so that a search loses nothing that was ticked or typed.
   const items = new Map();
@@ -129,6 +169,7 @@ export function scopeForm(connection, scope, catalog) {
   return [
     group(
       "Tables",
+      otherTables(scope),
       tables.length
         ? searchable("Find a table", tables, labelOf, (found) => found.map(itemOf))
         : h("p.muted", "The connection shows none."),

@@ -3,8 +3,8 @@
 import { fill, h } from "../lib/dom.js";
 import { bound, checkbox, codeArea, field, group, input, listEditor, more, row, select } from "../lib/forms.js";
 import { keysOf } from "../lib/json.js";
+import { asTyped, listIn } from "../lib/lists.js";
 import { button } from "../lib/widgets.js";
-import { asTyped, listIn } from "./statement-runner.js";
 
 const TYPES = ["text", "integer", "decimal", "boolean", "date", "timestamp", "uuid"];
 const SHAPES = [
@@ -15,7 +15,9 @@ const SHAPES = [
 const FORMS = [["", "The connection's"], "native", "v1"];
 const DIALECTS = [["", "The connection's"], "mssql", "postgres", "mysql", "sqlite"];
 
-const namesIn = (script) => new Set(Array.from(script.matchAll(/\{([A-Za-z_]\w*)\}/g), (match) => match[1]));
+/** Returns where each {name} first stands in the script. */
+const namesIn = (script) =>
+  new Map(Array.from(script.matchAll(/\{([A-Za-z_]\w*)\}/g), (match) => [match[1], match.index]).reverse());
 
 function parameterFields(name, declared, remove) {
   const set = (key, value) => Object.assign(declared, { [key]: value });
@@ -49,6 +51,10 @@ function parameterFields(name, declared, remove) {
     preset.disabled = !isOn;
     setDefault();
   }
+  function setList(isOn) {
+    set("list", isOn || undefined);
+    setDefault();
+  }
   const rules = ["min", "max", "maxLength", "oneOf", "from"].filter((key) => declared[key] !== undefined);
   return h(
     "fieldset.parameter",
@@ -60,7 +66,7 @@ function parameterFields(name, declared, remove) {
     h(
       "div.ticks",
       checkbox("Optional", !preset.disabled, setOptional),
-      checkbox("Takes several", declared.list, (isOn) => set("list", isOn || undefined)),
+      checkbox("Takes several", declared.list, setList),
       button("Remove", remove, "quiet", { "aria-label": `Remove ${name}` }),
     ),
     more(
@@ -80,7 +86,9 @@ function parameterFields(name, declared, remove) {
 /** Builds the fields. `onParameters` is called whenever the statement's parameters may have changed. */
 export function definitionFields(definition, onParameters) {
   const { params } = definition;
-  const parameters = h("div.stack", { onchange: onParameters });
+  // A text's `change` comes only as the focus leaves it, and a redraw then would swallow the click that moved it.
+  const onchange = (event) => event.target.type === "checkbox" && onParameters();
+  const parameters = h("div.stack", { oninput: onParameters, onchange });
   // Holds the parameters whose {name} was deleted from the SQL, to restore them if it is typed again.
   const removed = new Map();
   function drawParameters() {
@@ -88,6 +96,7 @@ export function definitionFields(definition, onParameters) {
       params[name] = undefined;
       drawParameters();
       script.focus();
+      parameters.dispatchEvent(new Event("input", { bubbles: true }));
     }
     const drawn = keysOf(params).map((name) => parameterFields(name, params[name], () => remove(name)));
     fill(parameters, drawn.length ? drawn : h("p.muted", "Write {name} in the SQL, and the parameter appears here."));
@@ -97,21 +106,19 @@ export function definitionFields(definition, onParameters) {
     const [before, used] = [namesIn(definition.statement), namesIn(script.value)];
     const known = keysOf(params).join();
     definition.statement = script.value;
-    const gone = [...before].filter((name) => !used.has(name) && params[name]);
+    const gone = [...before.keys()].filter((name) => !used.has(name) && params[name]);
     for (const name of gone) {
-      removed.set(name, params[name]);
+      removed.delete(name);
+      removed.set(name, { declared: params[name], at: before.get(name) });
       params[name] = undefined;
     }
-    for (const name of used) {
+    for (const [name, at] of [...used].sort((one, other) => one[1] - other[1])) {
       const isDeclared = keysOf(params).some((each) => each.toLowerCase() === name.toLowerCase());
       if (before.has(name) || isDeclared) continue;
-      // A renamed parameter keeps its rules. Above all, one that the service fills in must not become a caller's input.
-      const spare = [...removed].filter(([, each]) => !Object.values(params).includes(each));
-      const [, declared] =
-        spare.find(([old]) => old === name) ??
-        spare.find(([old]) => gone.includes(old)) ??
-        spare.findLast(([, each]) => each.from) ??
-        [];
+      // A parameter that is renamed in its place keeps its rules, so one that the service fills in stays no caller's input.
+      const spare = [...removed].filter(([, each]) => !Object.values(params).includes(each.declared));
+      const [, { declared } = {}] =
+        spare.find(([old]) => old === name) ?? spare.findLast(([, each]) => each.at === at) ?? [];
       params[name] = declared ?? { type: "text" };
     }
     if (keysOf(params).join() !== known) drawParameters();

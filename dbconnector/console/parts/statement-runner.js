@@ -2,31 +2,13 @@
 
 import { fill, h } from "../lib/dom.js";
 import { bound, field, row } from "../lib/forms.js";
-import { entriesOf, isObject, keysOf, parse, stringify } from "../lib/json.js";
+import { entriesOf, isObject, keysOf } from "../lib/json.js";
+import { asTyped, listIn } from "../lib/lists.js";
 import { headingTag, scroller, shownValue, valueCell } from "../lib/tables.js";
-import { amount } from "../lib/widgets.js";
+import { amount, button } from "../lib/widgets.js";
 
-const MOST_SHOWN = 200;
+const SHOWN_AT_FIRST = 200;
 const EXAMPLES = { date: "2026-03-14", timestamp: "2026-03-14 09:30" };
-
-/** Parses a list: values with commas between them, or a JSON array, in which a value can hold a comma. */
-export function listIn(text) {
-  try {
-    if (text.startsWith("[")) return parse(text);
-  } catch {
-    // The text is not JSON, but a value that begins with a bracket.
-  }
-  return text
-    .split(",")
-    .map((each) => each.trim())
-    .filter(Boolean);
-}
-
-export function asTyped(value) {
-  if (!Array.isArray(value)) return String(value ?? "");
-  const plain = value.join(", ");
-  return stringify(listIn(plain)) === stringify(value.map(String)) ? plain : stringify(value);
-}
 
 /** Builds a field for each argument. `typed` keeps the typed values when the parameters change. */
 export function argumentFields(params, typed) {
@@ -54,40 +36,54 @@ export function argumentsIn(params, typed) {
   return Object.fromEntries(given.map(([name, declared]) => [name, declared.list ? listIn(typed[name]) : typed[name]]));
 }
 
-function resultView(name, result) {
+function resultView(name, result, isCut) {
   const rows = isObject(result) ? [result] : result;
   if (!(Array.isArray(rows) && rows.every(isObject))) return [h("h3", name), h("p", shownValue(result, true))];
-  if (!rows.length) return [h("h3", name), h("p.muted", "No rows. Other arguments may find some.")];
+  if (!rows.length)
+    return [
+      h("h3", name),
+      h("p.muted", isCut ? "The trial may have been cut before this." : "No rows. Other arguments may find some."),
+    ];
   const names = keysOf(rows[0]);
-  const body = rows.slice(0, MOST_SHOWN).map((each) =>
+  const lineOf = (each) =>
     h(
       "tr",
       names.map((key) => valueCell(each[key])),
-    ),
-  );
+    );
+  const body = h("tbody", rows.slice(0, SHOWN_AT_FIRST).map(lineOf));
+  const rest = h("div.pager");
+  // Each press doubles the rows, as a browser stalls on a very long table that is drawn at once.
+  function showMore() {
+    for (const each of rows.slice(body.rows.length, 2 * body.rows.length)) body.append(lineOf(each));
+    drawRest();
+  }
+  const more = button("Show more", showMore);
+  const shown = h("span.muted", { role: "status" });
+  function drawRest() {
+    fill(shown, `${body.rows.length.toLocaleString("en")} are shown`);
+    more.hidden = body.rows.length === rows.length;
+  }
+  drawRest();
   const head = h(
     "tr",
     names.map((key) => h(headingTag(rows, key), { scope: "col" }, key || h("span.muted", "(no name)"))),
   );
-  const size = (rows.length > MOST_SHOWN ? `the first ${MOST_SHOWN} of ` : "") + amount(rows.length, "row");
   return [
-    h("h3", name, h("span.muted", ` · ${size}`)),
-    scroller(name, h("table.grid", h("thead", head), h("tbody", body))),
+    h("h3", name, h("span.muted", ` · ${amount(rows.length, "row")}`)),
+    scroller(name, h("table.grid", h("thead", head), body)),
+    rows.length > SHOWN_AT_FIRST && fill(rest, shown, more),
   ];
 }
 
-export function showResults(place, reply, ...notes) {
-  const listed = isObject(reply)
-    ? entriesOf(reply)
-    : Array.isArray(reply[0])
-      ? reply.map((each, at) => [`Result ${at + 1}`, each])
-      : [["Result", reply]];
-  const isBare = keysOf(reply).length === 0;
-  fill(
-    place,
-    notes,
-    isBare
-      ? h("p.muted", { role: "status" }, "It ran, and gave no rows.")
-      : listed.map(([name, result]) => resultView(name, result)),
-  );
+/** Returns a reply's results with their names. */
+export function resultsIn(reply) {
+  if (isObject(reply)) return entriesOf(reply);
+  if (Array.isArray(reply[0])) return reply.map((each, at) => [`Result ${at + 1}`, each]);
+  return reply.length ? [["Result", reply]] : [];
+}
+
+/** Builds the views of a reply's results. `ifNone` says what it means that there is none. */
+export function resultViews(reply, ifNone, isCut = false) {
+  const views = resultsIn(reply).map(([name, result]) => resultView(name, result, isCut));
+  return views.length ? views : h("p.muted", { role: "status" }, ifNone);
 }

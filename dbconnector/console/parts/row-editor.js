@@ -1,0 +1,111 @@
+// Adding, changing and deleting one row, as far as the role and the grant allow.
+
+import { getWithTag, path, signedLink, writeOnce } from "../lib/api.js";
+import { fill, h } from "../lib/dom.js";
+import { Failure } from "../lib/failures.js";
+import { form, guarded, markSaved, mayDiscard } from "../lib/forms.js";
+import { stringify } from "../lib/json.js";
+import { findNamed, fullName } from "../lib/names.js";
+import { queryOf, redraw } from "../lib/places.js";
+import { mayWrite } from "../lib/rights.js";
+import { recordTable, shownValue } from "../lib/tables.js";
+import { button, confirmed, showDialog, toast } from "../lib/widgets.js";
+import { columnField, isBinary } from "./row-fields.js";
+
+const differ = (one, other) => stringify(one ?? null) !== stringify(other ?? null);
+
+/** Returns the actions `add`, `edit` and `remove`, each only if it can work. */
+export function rowEditing(me, connection, table) {
+  const may = (verb) => mayWrite(me, connection, verb, (name) => Boolean(findNamed([table], name)));
+  const base = path`/v1/connections/${connection.Token}/tables/${fullName(table)}/row`;
+  const keyOf = (row) => Object.fromEntries(table.key.map((name) => [`key[${name}]`, String(row[name])]));
+  const urlOf = (row) => base + queryOf({ ...keyOf(row), types: "native" });
+  const write = writeOnce();
+
+  function done(said) {
+    markSaved();
+    toast(said);
+    redraw();
+  }
+
+  async function fileView(row, { name }) {
+    const href = await signedLink(base + path`/${name}` + queryOf(keyOf(row)));
+    const image = h("img.stored", { src: href, alt: `The picture in ${name}`, onerror: () => image.remove() });
+    return h("div", image, h("a", { href, download: "" }, `Download ${name}`));
+  }
+
+  /** Shows the form. `save` gets the values that were changed, and a place for what it has to show. */
+  async function showForm(title, row, save) {
+    const columns = table.columns.filter((each) => !each.identity);
+    const fields = columns.map((each) => columnField(connection, table, each, row[each.name]));
+    const files = await Promise.all(columns.map((each) => isBinary(each) && row[each.name] && fileView(row, each)));
+    const place = h("div");
+    async function submit() {
+      const values = await Promise.all(fields.map(([, read]) => read()));
+      const changed = columns.map(({ name }, at) => [name, values[at]]).filter(([, value]) => value !== undefined);
+      if (!changed.length) throw new Failure("Nothing has been changed.");
+      await save(Object.fromEntries(changed), place);
+    }
+    const editor = guarded(form([fields.map(([element], at) => [element, files[at]]), place], "Save the row", submit));
+    const leave = async (close) => (await mayDiscard()) && close();
+    showDialog(title, editor, (close) => button("Cancel", () => leave(close)));
+    const dialog = editor.closest("dialog");
+    dialog.addEventListener("cancel", (event) => {
+      event.preventDefault();
+      leave(() => dialog.close());
+    });
+  }
+
+  const add = () =>
+    showForm(`A new row of ${table.name}`, Object.create(null), async (values) => {
+      const body = { token: connection.Token, table: fullName(table), types: "native", rows: [values] };
+      await write("POST", path`/v1/insert/${connection.Driver}`, { body });
+      done("Added the row");
+    });
+
+  async function edit(shown, closeView) {
+    const url = urlOf(shown);
+    let [row, tag] = await getWithTag(url);
+    closeView();
+    await showForm(`Edit a row of ${table.name}`, row, async (values, place) => {
+      try {
+        await write("PATCH", url, { body: values, tag });
+      } catch (error) {
+        if (error.code !== "precondition_failed") throw error;
+        const before = row;
+        [row, tag] = await getWithTag(url);
+        fill(place, bothVersions(table, before, row, values));
+        throw new Failure("Someone else has changed this row. Save again to write your changes over theirs.");
+      }
+      done("Saved the row");
+    });
+  }
+
+  async function remove(shown) {
+    const [row, tag] = await getWithTag(urlOf(shown));
+    if (table.columns.some(({ name }) => differ(row[name], shown[name])))
+      throw new Failure("Someone else has changed this row. Reload the page to see it as it is now.");
+    if (!(await confirmed("Delete this row?", "This cannot be undone.", "Delete it"))) return;
+    await write("DELETE", base + queryOf(keyOf(row)), { tag });
+    done("Deleted the row");
+  }
+
+  const hasKey = table.key.length > 0;
+  return {
+    add: may("insert") && add,
+    edit: hasKey && may("update") && edit,
+    remove: hasKey && may("delete") && remove,
+  };
+}
+
+function bothVersions(table, before, theirs, yours) {
+  const isYours = ({ name }) => Object.hasOwn(yours, name);
+  const shown = (column, value) => (isBinary(column) && value ? "A file" : shownValue(value));
+  const columns = {
+    Column: (each) => each.name,
+    Theirs: (each) => shown(each, theirs[each.name]),
+    Yours: (each) => (isYours(each) ? shown(each, yours[each.name]) : h("span.muted", "Theirs is kept")),
+  };
+  const touched = table.columns.filter((each) => isYours(each) || differ(before[each.name], theirs[each.name]));
+  return recordTable("Both versions", columns, touched);
+}

@@ -1,0 +1,116 @@
+// The fields of one row, each fit for its column's type.
+
+import { path, send } from "../lib/api.js";
+import { fill, h } from "../lib/dom.js";
+import { checkbox, codeArea, field, input, jsonIn, select } from "../lib/forms.js";
+import { entriesOf, isObject, stringify } from "../lib/json.js";
+import { quoted } from "../lib/names.js";
+import { requirePlainDate } from "./conditions.js";
+
+const MOST_CHOICES = 200;
+export const isBinary = ({ type }) => /binary|blob|bytea|^image/i.test(type);
+const asText = (value) => (value == null ? "" : typeof value === "string" ? value : stringify(value));
+
+function base64Of(file) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.split(",").at(-1));
+    reader.onerror = () => reject(reader.error);
+    reader.readAsDataURL(file);
+  });
+}
+
+function controlFor(column, text) {
+  const { type } = column;
+  if (isBinary(column)) return h("input", { type: "file" });
+  if (/^(bool|bit$)/i.test(type) && ["", "true", "false"].includes(text))
+    return select(
+      [
+        ["", ""],
+        ["true", "Yes"],
+        ["false", "No"],
+      ],
+      text,
+    );
+  if (/^date$/i.test(type) && /^(\d{4}-\d\d-\d\d)?$/.test(text)) return input({ type: "date", value: text });
+  // An <input> would drop a text's line breaks.
+  if (/xml|max\)/i.test(type) || /[\r\n]/.test(text)) return codeArea(text, { rows: 3 });
+  const placeholder = /datetime|timestamp/i.test(type) && "2026-03-14 09:30";
+  return input({
+    value: text,
+    placeholder,
+    inputmode: /int\b|integer|dec|num|money|float|real|double/i.test(type) && "decimal",
+  });
+}
+
+/** Offers the related table's rows as choices, narrowed by what is typed. A user who may not read it just gets none. */
+function choicesFor(connection, relation, control) {
+  const [far] = Object.values(relation.on);
+  const list = h("datalist", { id: `${control.id}-choices` });
+  async function read(filter) {
+    const body = {
+      token: connection.Token,
+      table: relation.table,
+      types: "native",
+      filter,
+      sort: [quoted(far)],
+      limit: MOST_CHOICES,
+    };
+    const rows = await send("POST", path`/v1/select/${connection.Driver}`, body).catch(() => []);
+    const about = (row) =>
+      entriesOf(row).filter(([name, value]) => name !== far && typeof value === "string" && value.length < 80);
+    fill(
+      list,
+      rows.map((row) =>
+        h(
+          "option",
+          { value: asText(row[far]) },
+          about(row)
+            .slice(0, 2)
+            .map(([, value]) => value)
+            .join(" · "),
+        ),
+      ),
+    );
+    return rows.length;
+  }
+  read().then((count) => {
+    if (count === MOST_CHOICES) control.addEventListener("input", () => read({ [`${far}:startsWith`]: control.value }));
+  });
+  control.setAttribute("list", list.id);
+  return list;
+}
+
+/** Returns a column's field, and a function that reads its value, or undefined if that has not been touched. */
+export function columnField(connection, table, column, stored) {
+  const isDocument = /json|\[\]/i.test(column.type) || isObject(stored) || Array.isArray(stored);
+  const control = isDocument
+    ? codeArea(stored == null ? "" : stringify(stored, ""), { rows: 3 })
+    : controlFor(column, isBinary(column) ? "" : asText(stored));
+  const untouched = control.value;
+  const isText = /char|text|clob/i.test(column.type);
+  let isNull = stored === null;
+  const nullBox =
+    column.nullable &&
+    checkbox(`${column.name} is NULL`, isNull, (isOn) => {
+      isNull = isOn;
+    });
+  control.addEventListener("input", () => {
+    isNull = false;
+    if (nullBox) nullBox.querySelector("input").checked = false;
+  });
+  const element = field(column.name, control, column.description ?? column.type);
+  const relation = table.relations.find((each) => each.one && Object.keys(each.on).join() === column.name);
+  element.append(
+    ...[relation && control.matches("input") && choicesFor(connection, relation, control), nullBox].filter(Boolean),
+  );
+  function read() {
+    if (isNull) return stored === null ? undefined : null;
+    if (isBinary(column)) return control.files[0] && base64Of(control.files[0]);
+    if (control.value === untouched && stored !== null) return undefined;
+    if (isDocument) return control.value ? jsonIn(control, column.name) : null;
+    requirePlainDate(column, control.value);
+    return control.value === "" && !isText ? null : control.value;
+  }
+  return [element, read];
+}

@@ -1,0 +1,145 @@
+"""A clerk's jobs in the console: rows, filters, statements and their own account."""
+
+import base64
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from dbconnector.cli.demo_data import DEMO_TOKEN
+from tests.support.client import USER_PASSWORD, ok, unique
+from tests.support.console import holder
+
+pytestmark = pytest.mark.slow
+
+PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=="
+
+
+def test_a_row_is_added_changed_and_deleted(open_console, demo, town):
+    columns = {
+        "ID": "identity",
+        "Parcel": "varchar(10) REFERENCES parcels (ID)",
+        "Seen": "date",
+        "Fee": "decimal(30, 10)",
+        "Note": "text DEFAULT 'new'",
+        "Facts": "json",
+        "Photo": "binary",
+    }
+    table, fee = town.table(columns), "12345678901234567890.1234567891"
+    console = open_console(holder(demo, 4, None))
+    console.open(f"data?table={table}")
+    console.press("Add a row")
+    expect(console.page.locator("datalist option[value='0100002000']")).to_contain_text("Harbor Road")
+    console.fill({"Parcel": "0100002000", "Seen": "2026-03-14", "Fee": fee, "Facts": '{"a": [1]}'})
+    console.field("Photo").set_input_files({"name": "a.png", "mimeType": "", "buffer": base64.b64decode(PIXEL)})
+    console.press("Save the row")
+    console.sees("Added the row")
+    row = {"ID": 1, "Parcel": "0100002000", "Seen": "2026-03-14", "Note": "new", "Facts": {"a": [1]}, "Photo": PIXEL}
+    assert town.run("select", table=table, fields=[*row], types="native") == [row] and console.rows()[0][3] == fee
+
+    console.press("Open row 1")
+    console.press("Edit")
+    console.page.get_by_alt_text("The picture in Photo").evaluate("image => image.decode()")
+    console.fill({"Note": "mine", "Seen is NULL": True})
+    town.run("update", table=table, filter={"ID": 1}, values={"Note": "theirs", "Fee": 2})
+    console.press("Save the row")
+    assert console.rows("Both versions")[1:] == [["Fee", "2", "Theirs is kept"], ["Note", "theirs", "mine"]]
+    console.expect_refusal(412)
+    assert town.run("select", table=table, fields="Note") == [{"Note": "theirs"}] and console.flaws() == []
+    console.press("Save the row")
+    console.sees("Saved the row")
+    assert town.run("select", table=table, fields="Note,Seen,Fee") == [{"Note": "mine", "Seen": None, "Fee": 2}]
+
+    console.press("Open row 1")
+    console.press("Delete")
+    console.press("Delete it")
+    console.sees("This table has no rows")
+
+
+def test_only_what_the_grant_allows_is_offered(open_console, demo):
+    scope = {"tables": {"permits": {"allow": ["select", "update"]}, "taxes": {"allow": ["insert"]}}}
+    console = open_console(holder(demo, 4, scope))
+    console.open("data?table=permits")
+    console.press("Open row 1")
+    assert console.page.get_by_role("dialog").get_by_role("button").all_inner_texts() == ["Edit", "Close"]
+    assert console.page.get_by_text("Add a row").count() == 0
+    console.open("load")
+    assert console.field("Table").locator("option").all_inner_texts() == ["Choose a table", "taxes"]
+
+
+def test_a_day_means_all_of_it_and_a_download_follows_what_is_typed(open_console, town):
+    moments = ["2024-03-30 12:00:00", "2024-03-31 12:00:00", "2024-04-01 00:00:00"]
+    table = town.table({"id": "int PRIMARY KEY", "at": "timestamp"}, [*map(list, enumerate(moments))])
+    console = open_console()
+    for op, ids in (("eq", "1"), ("ne", "02"), ("lte", "01"), ("gt", "2"), ("gte", "12"), ("lt", "0"), ("in", "1")):
+        console.open(f"data?table={table}&where={json.dumps([{'column': 'at', 'op': op, 'value': '2024-03-31'}])}")
+        assert [row[0] for row in console.rows()] == [*ids], op
+    console.fill({"Value": "03/04/2024"})
+    console.press("Apply")
+    console.sees("write the year first")
+    console.fill({"Column": "id", "Value": "0, 2"})
+    assert [line[0] for line in console.download("CSV").decode().splitlines()[1:]] == ["0", "2"]
+
+
+def test_all_of_a_statements_result_can_be_seen_and_downloaded(open_console, demo):
+    counting = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {most}) SELECT i FROM n"
+    name = demo.owner.save(DEMO_TOKEN, counting, unique(), params={"most": {"type": "integer"}}).rpartition("/")[2]
+    console = open_console(holder(demo, 1, {"statements": [name]}))
+    console.press(name)
+    console.fill({"most": "450"})
+    console.press("Run")
+    for _ in range(2):
+        console.press("Show more")
+    assert console.rows("Result") == [[str(each)] for each in range(1, 451)]
+    assert console.download("CSV").decode("utf-8-sig").split() == ["i", *map(str, range(1, 451))]
+
+
+def test_a_statement_that_has_come_to_write_asks_and_runs_once(open_console, demo, town):
+    table, name = town.table({"n": "int"}), unique()
+    demo.owner.save(DEMO_TOKEN, "SELECT 1", name)
+    console = open_console(holder(demo, 2, {"statements": [name]}))
+    console.press(name)
+    writing = {"statement": f"INSERT INTO {table} VALUES (1)", "writes": True}
+    ok(demo.owner.put(f"/v1/connections/{DEMO_TOKEN}/statements/{name}", writing), 204)
+    console.page.wait_for_timeout(2000)
+    console.page.route("**/v1/run/**", lambda route: route.fetch() and route.abort(), times=1)
+    for outcome in ("did not answer", "its changes are saved"):
+        console.press("Run")
+        console.press("Run it")
+        console.sees(outcome)
+    assert town.run("select", table=table) == [{"n": 1}]
+    console.errors.remove("Failed to load resource: net::ERR_FAILED")
+
+
+def test_a_password_is_changed_and_a_logout_ends_the_tokens(open_console, demo):
+    user = holder(demo, 1, None)
+    console = open_console(user)
+    console.press("Account")
+    console.fill({"Present password": "wrong", "New password": "a new one", "New password again": "a new one"})
+    console.press("Change the password")
+    console.sees("The present password is wrong")
+    console.expect_refusal(400)
+    console.fill({"Present password": USER_PASSWORD})
+    console.press("Change the password")
+    console.sees("Changed your password")
+    ok(user.stranger().post("/v1/auth", {"username": user.username, "password": "a new one"}))
+    token = json.loads(console.page.evaluate("sessionStorage.dbconnector"))["authToken"]
+    console.page.get_by_role("button", name="Log out").click()
+    console.page.get_by_role("dialog", name="Log in").wait_for()
+    console.page.wait_for_timeout(2000)
+    assert user.stranger().get("/v1/me", headers={"Authorization": f"Bearer {token}"}).status_code == 401
+
+
+def test_another_credential_of_the_same_user_does_not_get_the_screen(open_console, demo):
+    user = holder(demo, 1, None)
+    console, key = open_console(user), user.with_key().key
+    console.page.evaluate("window.isFirstPage = true")
+    ok(demo.owner.patch(f"/v1/users/{user.id}", {"password": "another password"}), 204)
+    console.page.wait_for_timeout(2000)
+    console.page.get_by_role("link", name="Account").click()
+    console.fill({"Use an API key or a single sign-on token": True, "Username": "", "Key or token": key})
+    with console.page.expect_navigation():
+        console.page.keyboard.press("Enter")
+    assert console.page.evaluate("window.isFirstPage") is None
+    for status in (401, 400):
+        console.expect_refusal(status)
