@@ -98,6 +98,9 @@ def test_a_scope_is_not_changed_by_being_opened_and_saved(open_console, demo, sc
 
     def saved():
         console.press("Save the grant")
+        # Most of these scopes name something that is not there, which gets a warning.
+        console.page.get_by_role("dialog").or_(console.page.get_by_role("region", name="Holders")).wait_for()
+        console.page.keyboard.press("Escape")
         console.rows("Holders")
         return ok(demo.owner.get(f"/v1/users/{user.id}/connections"))[0]["Scope"]
 

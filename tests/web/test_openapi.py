@@ -74,7 +74,7 @@ def test_one_can_log_in_on_the_page_and_try_a_request(demo, tmp_path):
         page.goto(f"{demo.url}/docs")
         for password, said in (("wrong", "Invalid username or password"), (DEMO_PASSWORD, "Logged in as devuser")):
             page.get_by_label("Username").fill(DEMO_USER)
-            page.get_by_label("Password").fill(password)
+            page.get_by_label("Password", exact=True).fill(password)
             page.get_by_role("button", name="Log in", exact=True).click()
             expect(page.locator("#status")).to_contain_text(said, timeout=30_000)
         select = page.locator("#operations-execution-select")
