@@ -43,6 +43,7 @@ def test_a_request_is_one_line_with_names_and_counts_but_no_values(service):
         "connection": ok(db.client.get(f"/v1/connections/{db.token}"))[0]["Name"],
         "operation": "select",
         "table": f"main.{table}",
+        "tables": [f"main.{table}"],
         "rows": 2,
         "status": 200,
         "outcome": "ok",
