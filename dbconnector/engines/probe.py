@@ -60,7 +60,7 @@ def probe(config: ConnectionConfig | None, settings: Settings) -> dict[str, Any]
 
 
 def _about_clock(session: Session, now: datetime) -> Iterator[str]:
-    """Yields a warning if replies would get its timestamps wrong."""
+    """Yields a warning if the server's clock, `now`, is not in the zone that replies assume for timestamps."""
     zone = session.config.zone
     # A zone such as London's is UTC only for half of the year.
     offsets = {now.utcoffset(), *(now.replace(month=month, day=1).utcoffset() for month in (1, 7))}

@@ -179,7 +179,7 @@ class Secrets:
         return None
 
     def refresh(self, named: Collection[str]) -> None:
-        """Reads again those that are due, and forgets those that no connection names any more."""
+        """Reads again each secret that is due, and forgets any that is not among `named`."""
         for name, secret in self._by_name.copy().items():
             secret.refresh() if name in named else self._by_name.pop(name, None)
 

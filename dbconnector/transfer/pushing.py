@@ -26,7 +26,7 @@ from dbconnector.store.snapshot import Snapshot
 from dbconnector.store.users import add_user, change_user
 from dbconnector.transfer import statement_folders
 from dbconnector.transfer.folder_reading import Folder, Wanted, WantedConnection
-from dbconnector.transfer.folder_writing import GRANTS, STATEMENTS, file_name
+from dbconnector.transfer.folder_writing import CONNECTION_FILE, GRANTS, STATEMENTS, file_name
 from dbconnector.transfer.widening import may_widen
 from dbconnector.wire.writing import to_json
 
@@ -64,7 +64,7 @@ class Push:
             with self._noting(user.path):
                 self._put_user(user)
         for connection in self._folder.connections.values():
-            with self._noting(f"{connection.path}/connection.json"):
+            with self._noting(f"{connection.path}/{CONNECTION_FILE}"):
                 self._put_connection(connection)
         with_records = Snapshot(self._change.sql, self._change.cipher)
         for stored in with_records.connections.values():

@@ -53,7 +53,7 @@ def tagged(response: Response, tag: str, *, tag_covers_all: bool = True) -> Resp
 
 
 def in_range(response: Response, size: int) -> Response:
-    """Cuts a reply that `tagged` has passed down to the bytes that Range asks for."""
+    """Cuts a reply down to the bytes that the Range header asks for. Call `tagged` on the reply first."""
     response.headers["Accept-Ranges"] = "bytes"
     request = current().request
     asked = request.range

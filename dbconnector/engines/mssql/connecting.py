@@ -144,7 +144,7 @@ class SqlServerConnection(OdbcConnection):
         return self._identified(statement) if self._identification else self.read_whole(statement)
 
     def _identified(self, then: Statement) -> ResultSet:
-        """Sets the caller's values, and runs a statement in the same batch."""
+        """Tells the server who the caller is, and runs the statement `then` in the same batch."""
         first, self._identification = cast(Statement, self._identification), None
         try:
             return self.read_whole(Statement(first.sql + then.sql, [*first.parameters, *then.parameters]))

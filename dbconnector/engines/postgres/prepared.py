@@ -11,7 +11,7 @@ _QUOTED_OR_MARK = re.compile(rf"{_SYNTAX.escaping}|{_SYNTAX.string}|{_SYNTAX.quo
 
 
 class PreparedSelects:
-    """Prepares a select when it comes for the second time. It knows what one server session holds."""
+    """The prepared statements of one server session. A select is prepared the second time that it is run."""
 
     def __init__(self) -> None:
         # For each select: the EXECUTE that runs it, or None if it has come only once.

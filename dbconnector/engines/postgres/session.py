@@ -145,7 +145,7 @@ class PostgresSession(Session):
         return self._read_and_measure(script)
 
     def _read_and_measure(self, script: Script) -> Iterator[ResultSet]:
-        """Runs a script a statement at a time, and notes whether one round trip would do for it."""
+        """Runs a script a statement at a time, and notes whether it is small enough for one round trip next time."""
         started, sizes = time.monotonic(), list[int]()
 
         def measured(result: ResultSet) -> Iterator[Sequence[Row]]:
