@@ -28,8 +28,8 @@ T = TypeVar("T")
 SHORT_TIMEOUT = 3.0
 # Seconds that a server gets to act on a cancel before the call is abandoned.
 _CANCEL_GRACE = 2.0
-# How often a request that waits for the driver looks whether it has been cancelled.
-_LOOK_UP_INTERVAL = 0.2
+# How often a waiting request looks whether it has been cancelled.
+LOOK_UP_INTERVAL = 0.2
 
 
 class DriverConnection(ABC):
@@ -183,9 +183,9 @@ class DriverConnection(ABC):
         if stats and stats.cancellation:
             stats.raise_if_cancelled()
         pending = self._thread.submit(call, *arguments)
-        has_ended = pending.ends_within(limit if limit < _LOOK_UP_INTERVAL else _LOOK_UP_INTERVAL)
+        has_ended = pending.ends_within(limit if limit < LOOK_UP_INTERVAL else LOOK_UP_INTERVAL)
         while not (has_ended or (stats and stats.cancellation)) and (left := started + limit - time.monotonic()) > 0:
-            has_ended = pending.ends_within(min(left, _LOOK_UP_INTERVAL))
+            has_ended = pending.ends_within(min(left, LOOK_UP_INTERVAL))
         self._time_left -= time.monotonic() - started
         if not has_ended:
             raise self._stopped(pending, stats.cancellation if stats else "")

@@ -13,6 +13,7 @@ from typing import cast
 
 from cachetools import TLRUCache
 
+from dbconnector.engines.connection import LOOK_UP_INTERVAL
 from dbconnector.errors import ApiError, Problem
 from dbconnector.execution.request import Request
 from dbconnector.execution.runner import Prepared
@@ -23,7 +24,6 @@ from dbconnector.wire.writing import to_json
 _OVERHEAD = 1000
 # Until a query is this many seconds old, any number of threads may wait for it.
 _FREE_WAIT = 2.0
-_LOOK_UP_INTERVAL = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +105,7 @@ def _awaited(request: Request, future: Future[_Entry], began: float) -> _Entry |
         with request.pool.waiting(deadline):
             while not future.done() and (left := deadline - time.monotonic()) > 0:
                 request.stats.raise_if_cancelled()
-                wait([future], min(left, _LOOK_UP_INTERVAL))
+                wait([future], min(left, LOOK_UP_INTERVAL))
     if not future.done():
         raise request.settings.request_timed_out()
     error = future.exception()
