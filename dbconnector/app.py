@@ -22,6 +22,7 @@ from dbconnector.api import (
     requests,
     row,
     rows,
+    sign_in,
     users,
 )
 from dbconnector.api.described import views as described
@@ -39,6 +40,7 @@ from dbconnector.web.services import Services
 # The OpenAPI document lists the routes in this order, which is the one in which a newcomer needs them.
 _RESOURCES = (
     auth,
+    sign_in,
     me,
     operations,
     rows,

@@ -47,6 +47,8 @@ class Problem(Enum):
     SEVERAL_USERS = 400, "The token may act as several users. Choose one with X-Act-As: {names}"
     LOGINS_BUSY = 503, "Too many logins are waiting"
     PROVIDER_UNREACHABLE = 503, "The identity provider's keys cannot be fetched, so the token cannot be checked"
+    SIGN_IN_FAILED = 400, "The sign-in has failed: {reason}"
+    SIGN_IN_UNAVAILABLE = 503, "The identity provider does not answer"
 
     # Refusals. The text of a 403 goes only to the log.
     ROLE_TOO_LOW = 403, "This needs the role {role}"

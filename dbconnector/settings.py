@@ -221,6 +221,9 @@ class Settings(Limits):
     oidc_other_issuers: tuple[str, ...] = _setting(_words, ())
     oidc_jwks_url: str = _setting(secure_url, "")
     oidc_scopes: tuple[str, ...] = _setting(_words, ())
+    oidc_client_id: str = _setting(str, "")
+    oidc_client_secret: str = _setting(str, "", secret=True)
+    oidc_client_scopes: tuple[str, ...] = _setting(_words, ("profile", "email"))
 
     mcp: bool = _setting(read_boolean, False)
     mcp_writes: bool = _setting(read_boolean, False)
@@ -252,6 +255,8 @@ class Settings(Limits):
     def __post_init__(self) -> None:
         if bool(self.oidc_issuer) != bool(self.oidc_audience):
             raise SettingError("DBCONNECTOR_OIDC_ISSUER and DBCONNECTOR_OIDC_AUDIENCE go together. Set both or neither")
+        if self.oidc_client_id and not self.oidc_issuer:
+            raise SettingError("DBCONNECTOR_OIDC_CLIENT_ID needs DBCONNECTOR_OIDC_ISSUER and DBCONNECTOR_OIDC_AUDIENCE")
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":

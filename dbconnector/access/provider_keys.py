@@ -3,15 +3,15 @@
 import logging
 import math
 import os
-import ssl
 import threading
 import time
 from dataclasses import dataclass
 from typing import Any
 
-from jwt import PyJWKClient, PyJWKSet, PyJWTError
+from jwt import PyJWKSet, PyJWTError
 
-from dbconnector.settings import Settings, secure_url
+from dbconnector.access.provider_http import TIMEOUT, discover, document_at
+from dbconnector.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,6 @@ ALGORITHMS = (*(f"{kind}{bits}" for kind in ("RS", "PS", "ES") for bits in (256,
 _KEPT_SECONDS = 300.0
 # The least time between fetches: for tokens with unknown keys, and while no key is known at all.
 _PAUSE, _PAUSE_WITHOUT_KEYS = 10.0, 2.0
-_TIMEOUT = 5.0
 # Until a fetch is this old, any number of requests may wait for it.
 _FREE_WAIT = 1.0
 # After this long a fetch counts as lost. A provider that sends a byte now and then would never time out.
@@ -72,7 +71,7 @@ class ProviderKeys:
                 self._begin_fetch()
             ended, began = self._ended, self._began
         if not ended.wait(began + _FREE_WAIT - now) and self._waiting.acquire(blocking=False):
-            ended.wait(began + _TIMEOUT - time.monotonic())
+            ended.wait(began + TIMEOUT - time.monotonic())
             self._waiting.release()
         return self.current
 
@@ -103,35 +102,13 @@ class ProviderKeys:
 
 def fetch_keys(settings: Settings) -> KeySet:
     """Fetches the provider's keys. Raises a ValueError that says what has failed."""
-    issuer, url = (settings.oidc_issuer, settings.oidc_jwks_url) if settings.oidc_jwks_url else _discover(settings)
-    listed = _document_at(url, settings).get("keys")
+    given = settings.oidc_jwks_url
+    issuer, url = (settings.oidc_issuer, given) if given else discover(settings, "jwks_uri")
+    listed = document_at(url, settings).get("keys")
     keys = tuple(key for entry in (listed if isinstance(listed, list) else ()) if (key := _signing_key(entry)))
     if not keys:
         raise ValueError("it lists no asymmetric signing key")
     return KeySet(issuer, keys)
-
-
-def _discover(settings: Settings) -> tuple[str, str]:
-    """Returns the issuer as the provider spells it, and the URL of its keys."""
-    issuer = settings.oidc_issuer.rstrip("/")
-    document = _document_at(f"{issuer}/.well-known/openid-configuration", settings)
-    if str(document.get("issuer")).rstrip("/") != issuer:
-        raise ValueError(f"its discovery document names the issuer {str(document.get('issuer'))[:200]}")
-    try:
-        return document["issuer"], secure_url(str(document.get("jwks_uri")))
-    except ValueError as error:
-        raise ValueError(f"its jwks_uri {error}") from None
-
-
-def _document_at(url: str, settings: Settings) -> dict[str, Any]:
-    context = ssl.create_default_context() if url.lower().startswith("https") else None
-    if context and settings.ca_file:
-        context.load_verify_locations(settings.ca_file)
-    try:
-        # It reads any JSON object, and follows no redirect.
-        return dict(PyJWKClient(url, cache_jwk_set=False, timeout=_TIMEOUT, ssl_context=context).fetch_data())
-    except (PyJWTError, OSError, ValueError) as error:
-        raise ValueError(f"{url[:200]}: {error.__cause__ or error}") from None
 
 
 def _signing_key(entry: Any) -> SigningKey | None:

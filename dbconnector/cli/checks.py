@@ -140,10 +140,13 @@ def _check_issuer(settings: Settings, snapshot: Snapshot | None) -> list[Check]:
     if not settings.oidc_issuer:
         advice = "Set DBCONNECTOR_OIDC_ISSUER and DBCONNECTOR_OIDC_AUDIENCE"
         return [Check("issuer", "warning", "not set, though users have sign-on rules", advice)] if has_rules else []
+    from dbconnector.access.provider_http import discover
     from dbconnector.access.provider_keys import fetch_keys
 
     try:
         detail = f"{settings.oidc_issuer}, signing keys: {len(fetch_keys(settings).keys)}"
+        if settings.oidc_client_id:
+            detail += f", sign-in at {discover(settings, 'authorization_endpoint', 'token_endpoint')[1]}"
     except ValueError as error:
         advice = "Check DBCONNECTOR_OIDC_ISSUER, and that this task can reach it. DBCONNECTOR_CA_FILE adds an authority"
         return [Check("issuer", "failed", str(error), advice)]

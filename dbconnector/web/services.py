@@ -33,6 +33,7 @@ from dbconnector.web.tokens import Tokens
 
 if TYPE_CHECKING:
     from dbconnector.access.provider import Provider
+    from dbconnector.access.sign_in import SignIn
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,7 @@ class Services:
         self.tokens = Tokens(app, settings)
         self.links = LinkSigner(settings)
         self.provider = _provider_for(settings)
+        self.sign_in = _sign_in_for(settings, self.provider)
         self.floods = Floods(app, settings)
         self.logins = Logins(settings, self.directory, self.floods.limiter.limiter)
         self.bodies = Budget(settings.body_budget_bytes, room=max(1, settings.threads // 2))
@@ -129,6 +131,14 @@ def _provider_for(settings: Settings) -> "Provider | None":
     from dbconnector.access.provider import Provider
 
     return Provider(settings)
+
+
+def _sign_in_for(settings: Settings, provider: "Provider | None") -> "SignIn | None":
+    if not (provider and settings.oidc_client_id):
+        return None
+    from dbconnector.access.sign_in import SignIn
+
+    return SignIn(settings, provider)
 
 
 def services() -> Services:

@@ -27,6 +27,8 @@ ROUTES = {
     ("GET", "/console/<file>"): (PUBLIC, False),
     ("GET", "/v1/me"): (READ, False),
     ("POST", "/v1/auth"): (PUBLIC, False),
+    ("GET", "/v1/auth/provider"): (PUBLIC, False),
+    ("POST", "/v1/auth/provider"): (PUBLIC, False),
     ("POST", "/v1/auth/refresh"): (READ, False),
     ("POST", "/v1/auth/logout"): (READ, False),
     ("POST", "/v1/me/password"): (READ, False),
@@ -110,6 +112,8 @@ STATUSES = {
     ("POST", "/v1/connections/<token>/user/<user>"): 201,
     ("PATCH", "/v1/connections/<token>/tables/<name>/row"): 200,
     ("POST", "/v1/auth/logout"): 204,
+    # Sign-in is not set up.
+    ("POST", "/v1/auth/provider"): 400,
     # The present password is wrong.
     ("POST", "/v1/me/password"): 400,
     # No request is running.

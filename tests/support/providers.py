@@ -1,13 +1,15 @@
 """Identity providers on loopback: a real one, and one with keys of the tests' own."""
 
+import base64
 import contextlib
+import hashlib
 import json
 import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, parse_qsl, urlencode, urlsplit
 
 import jwt
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
@@ -43,6 +45,10 @@ class OwnProvider(ThreadingHTTPServer):
         self.is_answering = threading.Event()
         self.is_answering.set()
         self.add_key("first")
+        self.discovery |= {"authorization_endpoint": f"{self.url}/authorize", "token_endpoint": f"{self.url}/token"}
+        # The claims of whoever signs in next, how long their token lasts, and what each code or refresh token is for.
+        self.person, self.token_seconds, self.grants = {}, 600, {}
+        self.authorizations, self.redemptions = [], []
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
@@ -65,10 +71,46 @@ class OwnProvider(ThreadingHTTPServer):
         kept = {name: value for name, value in (usual | claims).items() if value is not ...}
         return jwt.encode(kept, *self.keys[key], headers={"kid": key} if headers is None else headers)
 
+    def authorize(self, asked):
+        """Signs `person` in with no page of its own. Gives where the browser goes back to."""
+        self.authorizations.append(asked)
+        self.grants[code := unique("code")] = self.person, asked["code_challenge"], asked["redirect_uri"]
+        return f"{asked['redirect_uri']}?{urlencode({'code': code, 'state': asked['state']})}"
+
+    def redeem(self, form):
+        """Unlike oidc-provider-mock it checks PKCE, and takes each code and refresh token only once."""
+        person, *bound_to = self.grants.pop(form.get("code") or form.get("refresh_token"), [None])
+        proof = [challenge_of(form["code_verifier"]), form["redirect_uri"]] if "code" in form else []
+        if person is None or bound_to != proof:
+            return 400, {"error": "invalid_grant"}
+        self.grants[refresh_token := unique("refresh")] = [person]
+        access = self.token(**{"exp": int(time.time()) + self.token_seconds, **person, "name": ...})
+        identity = self.token(**{**person, "aud": "the console"})
+        return 200, {"access_token": access, "id_token": identity, "refresh_token": refresh_token}
+
+
+def challenge_of(verifier):
+    return base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest()).decode().rstrip("=")
+
 
 class _Documents(BaseHTTPRequestHandler):
+    def do_POST(self):
+        form = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
+        self.server.redemptions.append({**form, "authorization": self.headers["Authorization"]})
+        self.server.is_answering.wait()
+        status, reply = (503, {}) if self.server.is_down else self.server.redeem(form)
+        with contextlib.suppress(OSError):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(reply).encode())
+
     def do_GET(self):
         provider = self.server
+        if self.path.startswith("/authorize?"):
+            self.send_response(302)
+            self.send_header("Location", provider.authorize(dict(parse_qsl(urlsplit(self.path).query))))
+            self.end_headers()
+            return
         provider.asked.append(self.path)
         provider.is_answering.wait()
         documents = {provider.discovery_path: provider.discovery, provider.keys_path: {"keys": provider.listed}}
@@ -85,10 +127,12 @@ class _Documents(BaseHTTPRequestHandler):
 
 
 @contextlib.contextmanager
-def real_provider(folder):
+def real_provider(folder, *options):
     """oidc-provider-mock. Gives its URL."""
     port = free_port()
-    process = spawn([Path(sys.executable).with_name("oidc-provider-mock"), "--port", port], folder / "provider.log")
+    process = spawn(
+        [Path(sys.executable).with_name("oidc-provider-mock"), "--port", port, *options], folder / "provider.log"
+    )
     try:
         wait_until(lambda: is_listening(port), 60, "the provider to start")
         yield f"http://127.0.0.1:{port}"
