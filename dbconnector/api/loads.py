@@ -35,6 +35,7 @@ from dbconnector.wire.reading import read_boolean, read_integer, read_text
 
 blueprint = Blueprint("loads", __name__, url_prefix="/v1/connections")
 
+_MOST_PREVIEWED = 100
 _CHARACTERS_BY_NAME = {
     "comma": ",",
     "semicolon": ";",
@@ -66,6 +67,7 @@ _LOADED = shape(
     decimal=optional(fields.Dict),
     totalRows=optional(fields.List, cls_or_instance=fields.Integer()),
     emptyRows=fields.Integer(),
+    preview=optional(fields.List, cls_or_instance=fields.Dict()),
 )
 
 
@@ -125,6 +127,7 @@ class LoadSchema(Payload):
     null = names("Texts that mean NULL", _read_nulls)
     percent = text("`fraction` stores 45% as 0.45, and `number` as 45", _read_percent)
     century = Lenient(_read_century, {"type": "integer"}, "The earliest year that a year of two digits can mean")
+    preview = count(f"How many of the first rows the reply shows as they were read, up to {_MOST_PREVIEWED}")
 
 
 _OPTIONS = LoadSchema()
@@ -156,4 +159,6 @@ def _load_of(table: str, sent: Mapping[str, Any]) -> Load:
         raise ApiError(Problem.INVALID_FIELD, key="keys", reason="it needs mode=upsert")
     if values.get("header") == 0:
         raise ApiError(Problem.INVALID_FIELD, key="header", reason="lines count from 1, and a file needs a header")
+    if values.get("preview", 0) > _MOST_PREVIEWED:
+        raise ApiError(Problem.INVALID_FIELD, key="preview", reason=f"must be at most {_MOST_PREVIEWED}")
     return Load(table=checked_name(table), options=FileOptions(**values), **own)

@@ -104,7 +104,8 @@ class _Load:
             self._session.advance_identity(self._identity[1])
         self._request.stats.rows = self._loaded
         said = {"mode": operation.mode, "dryRun": operation.dry_run}
-        return {"Loaded": self._loaded, **self._effects(file), **said, **file.description}
+        preview = {"preview": file.preview} if operation.options.preview else {}
+        return {"Loaded": self._loaded, **self._effects(file), **said, **file.description, **preview}
 
     def name_refused_lines(self, error: DatabaseError) -> bool:
         """Restates the error with the rows that the database refuses. Returns False if it finds none."""

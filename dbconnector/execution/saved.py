@@ -1,6 +1,7 @@
 """Runs a saved statement."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
@@ -101,9 +102,11 @@ def _perform(
         session.is_dirty = True
         transaction.begin(TransactionKind.COMMIT_BLOCKED if must_block_commit else TransactionKind.ROLLED_BACK)
 
+    warnings: list[str] = []
+
     def read() -> Result:
-        with scripts.results_of(request, script, session, catalog, only_reads=only_reads) as results:
-            declared = definition.results
+        with scripts.results_of(request, script, session, catalog, only_reads=only_reads) as given:
+            results, declared = _warning_of_repeats(given, warnings) if is_trial else given, definition.results
             return scripts.result_of(results, format) if declared is None else _as_declared(results, declared, format)
 
     if definition.takes_timestamps and not session.config.zone:
@@ -116,7 +119,19 @@ def _perform(
         session.discard()
     if is_trial and session.rollback_was_incomplete:
         raise ApiError(Problem.DATABASE_REFUSED, message="the trial could not be rolled back")
-    return result
+    return Result({"reply": result.document, "warnings": warnings}) if is_trial else result
+
+
+def _warning_of_repeats(results: Iterable[ResultSet], warnings: list[str]) -> Iterator[ResultSet]:
+    """Yields the results, and adds a warning for each name that several columns of one result have."""
+    for result in results:
+        warnings += [
+            f"A result has {times} columns {f'named {name!r}' if name else 'with no name'}, and JSON holds only the "
+            "first. Give each a name of its own with AS"
+            for name, times in Counter(result.names).items()
+            if times > 1
+        ]
+        yield result
 
 
 def _as_declared(results: Iterable[ResultSet], declared: Sequence[DeclaredResult], format: Format) -> Result:

@@ -9,12 +9,13 @@ from dbconnector.builder.records import Records
 from dbconnector.errors import ApiError, Problem
 from dbconnector.loading.cells import CellReader
 from dbconnector.loading.conventions import Survey
-from dbconnector.loading.files.source import BadCell, Findings, Source
+from dbconnector.loading.files.source import LONGEST_SHOWN, BadCell, Findings, Source
 from dbconnector.loading.headings import Headings
 from dbconnector.model.columns import Column
 from dbconnector.model.files import FileOptions
 from dbconnector.model.tables import Table
 from dbconnector.model.values import Value
+from dbconnector.wire.writing import to_text
 
 _LIKE_NULL = ("NULL", "\\N", "NA", "N/A", "#N/A", "NONE", "NAN", "-")
 _MOST_REMEMBERED = 1000
@@ -38,6 +39,15 @@ class TypedRows:
         """Returns where a row stands in the file, for an error message."""
         return f"line {self.lines[position]}"
 
+    def shown(self, position: int) -> dict[str, Any]:
+        """Returns a row's line and its values as texts, for a person to check. A long text is cut."""
+        texts = (to_text(values[position]) for values in self.sent)
+        cut = (text and text[:LONGEST_SHOWN] + "…" * (len(text) > LONGEST_SHOWN) for text in texts)
+        return {
+            "line": self.lines[position],
+            "values": dict(zip((each.name for each in self.columns), cut, strict=True)),
+        }
+
     def only(self, positions: Sequence[int], without: Column | None = None) -> "TypedRows":
         """Returns the rows at these positions, less the column `without`."""
         kept = [at for at, column in enumerate(self.columns) if column != without]
@@ -55,6 +65,7 @@ class FileRows:
         self._survey = Survey(self._surveyed_batches(), options)
         self._readers: dict[Column, CellReader] = {}
         self.findings = Findings()
+        self.preview: list[dict[str, Any]] = []
         source.find_header(self._headings.is_known)
         # The loaded positions beyond the header's end in which no row has had a value yet.
         self._unfilled: set[int] = set()
@@ -80,7 +91,9 @@ class FileRows:
                 elif position in matched:
                     for line, cell in zip(batch.lines, cells, strict=True):
                         self.findings.add_unheaded(line, position, cell)
-            yield TypedRows(columns, batch.lines, [sent for sent, _ in read], [stored for _, stored in read])
+            rows = TypedRows(columns, batch.lines, [sent for sent, _ in read], [stored for _, stored in read])
+            self.preview += map(rows.shown, range(min(len(rows.lines), self._options.preview - len(self.preview))))
+            yield rows
         if self._unfilled:
             reason = f"'columns' names '#{min(self._unfilled) + 1}', which is no heading of the file"
             raise ApiError(Problem.BAD_HEADINGS, reason=reason)

@@ -24,6 +24,8 @@ class FileOptions:
     percent: str | None = None
     # The first of the hundred years that a year of two digits can mean.
     century: int | None = None
+    # How many of the first rows the reply shows as they were read.
+    preview: int = 0
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,15 @@ _FILE = {
     "application/octet-stream": {"schema": _BYTES},
 }
 IDEMPOTENCY_KEY = {"in": "header", "name": "Idempotency-Key", "description": "Makes a retry safe", **_TEXT}
+_ARGUMENTS = {
+    "in": "query",
+    "name": "arguments",
+    "description": 'The arguments, such as `{"ward": 3}`. Each is sent as a key of the query string',
+    "style": "form",
+    "explode": True,
+    "schema": {"type": "object", "additionalProperties": True},
+    "example": {},
+}
 _DESCRIPTION = (
     "A SQL-over-REST proxy. These are the tidy forms: the service also takes form bodies, keys in any letter "
     "case, and numbers, lists and objects as strings. Each route under `/v1/connections` also answers under "
@@ -127,6 +136,8 @@ def _operation(endpoint: str, view: object, path_names: list[str]) -> dict[str, 
     ]
     if "query_schema" in marks:
         parameters.append({"in": "query", "schema": marks["query_schema"]})
+    if marks.get("takes_arguments"):
+        parameters.append(dict(_ARGUMENTS))
     if marks.get("is_idempotent"):
         parameters.append(dict(IDEMPOTENCY_KEY))
     if marks.get("is_conditional"):

@@ -57,3 +57,22 @@ def test_a_trial_says_so_when_its_write_stays(db):
     db.query(f"CREATE TABLE {(table := unique())} (id int) ENGINE = MyISAM")
     body = {"statement": f"INSERT INTO {table} VALUES (1)", "writes": True}
     assert db.service.owner.post(f"/v1/connections/{db.token}/try", body).headers["X-Error-Code"] == "partly_written"
+
+
+@pytest.mark.parametrize("rows", [1, 300])
+def test_a_trial_warns_of_the_columns_that_json_cannot_hold(db, rows):
+    table = db.table({"id": "int", "note": "varchar(2000)"}, [[id, "x" * 2000] for id in range(rows)])
+    body = {"statement": f"SELECT a.id, a.note, b.id FROM {table} a JOIN {table} b ON b.id = a.id"}
+    (warning,) = ok(db.service.owner.post(f"/v1/connections/{db.token}/try", body))["warnings"]
+    assert "2 columns named 'id'" in warning
+
+
+def test_a_preview_shows_the_first_rows_as_they_were_read(db):
+    table = db.table({"Seen": "date", "Fee": "decimal(10, 2)", "Note": "varchar(300)"})
+    file = f"Seen;Fee;Note\n03/04/2024;1.234,50;{'x' * 201}\n;;007\n25/04/2024;2,5;\n"
+    assert ok(db.load(table, file, dryRun="true", preview=2))["preview"] == [
+        {"line": 2, "values": {"Seen": "2024-04-03", "Fee": "1234.50", "Note": "x" * 200 + "…"}},
+        {"line": 3, "values": {"Seen": None, "Fee": None, "Note": "007"}},
+    ]
+    assert "at most 100" in error_of(db.load(table, file, preview=101))
+    assert "preview" not in ok(db.load(table, file))

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from dbconnector.cli.demo_data import DEMO_PASSWORD, DEMO_USER
 from tests.support.browser import chromium
-from tests.support.client import Client, error_of
+from tests.support.client import Client, error_of, ok
 from tests.support.service import Demo, Service
 
 
@@ -84,3 +84,29 @@ def test_one_can_log_in_on_the_page_and_try_a_request(demo, tmp_path):
         page.screenshot(path=tmp_path / "page.png", full_page=True)
     assert errors == []
     assert [url for url in requested if not url.startswith((demo.url, "data:", "blob:"))] == []
+
+
+@pytest.mark.slow
+def test_the_page_takes_a_key_and_a_statements_arguments(demo):
+    key = ok(demo.owner.post(f"/v1/users/{DEMO_USER}/keys", {"name": "page"}), 201)["key"]
+    with chromium() as browser:
+        page = browser.new_page()
+        page.goto(f"{demo.url}/docs")
+        for typed, said in (("wrong", "Not logged in"), (key, "Logged in as devuser")):
+            page.get_by_label("API key or token").fill(typed)
+            page.get_by_role("button", name="Use it").click()
+            expect(page.locator("#status")).to_contain_text(said, timeout=30_000)
+
+        def execute(id, /, **values):
+            operation = page.locator(f"#operations-{id}")
+            operation.locator(".opblock-summary-control").click()
+            for name, value in values.items():
+                operation.locator(f"[data-param-name={name}] :is(input, textarea)").fill(value)
+            # Swagger UI takes a moment to notice what was typed.
+            page.wait_for_timeout(1000)
+            operation.get_by_role("button", name="Execute").click()
+            expect(operation.locator(".live-responses-table")).to_contain_text("5210.45", timeout=30_000)
+
+        execute("run-run_by_get", connection="demo", name="parcel", arguments='{"id": "0100001000"}')
+        page.get_by_label("Show my tables and statements").check()
+        execute("demo-demo_parcel", id="0100001000")

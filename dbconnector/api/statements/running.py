@@ -35,7 +35,7 @@ def _require_reading(connection: str, name: str) -> None:
 @gives(200, _ANSWER, also=OTHER_TYPES)
 @honours_if_match
 @linkable(_require_reading)
-@marked(wants_bearer=True, is_cacheable=True)
+@marked(wants_bearer=True, is_cacheable=True, takes_arguments=True)
 def run_by_get(connection: str, name: str) -> Response:
     """Run a saved statement that does not write, with its arguments in the query string."""
     caller_or_nobody()

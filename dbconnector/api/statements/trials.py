@@ -10,7 +10,7 @@ from dbconnector.schemas.statements import StatementSchema, read_definition
 from dbconnector.settings import MIB
 from dbconnector.web.bodies import read_body
 from dbconnector.web.guards import requires
-from dbconnector.web.marks import floods_with_429, gives, shape, takes
+from dbconnector.web.marks import floods_with_429, gives, optional, shape, takes
 from dbconnector.web.replies import json_reply
 from dbconnector.web.running import current_request, run
 
@@ -30,7 +30,15 @@ _TRIAL = TrialSchema()
 @requires(TryStatement.lowest_role)
 @floods_with_429
 @takes(_TRIAL, {"statement": "SELECT Name FROM testTable WHERE ID = {id}", "params": {"id": {}}, "args": {"id": 1}})
-@gives(200, shape("TrialReply", reply=fields.Raw(), truncated=fields.Boolean()))
+@gives(
+    200,
+    shape(
+        "TrialReply",
+        reply=fields.Raw(),
+        truncated=fields.Boolean(),
+        warnings=optional(fields.List, cls_or_instance=fields.String()),
+    ),
+)
 def try_statement(token: str) -> Response:
     """Run a statement that is not saved, and roll it back. The first 200 rows come."""
     context = current_request(TryStatement, token)
@@ -38,5 +46,6 @@ def try_statement(token: str) -> Response:
     arguments = body.pop("args", {})
     definition = read_definition(body.pop("name", "trial"), body, context.settings)
     excerpt = Excerpt(_MAX_ROWS, MIB)
-    reply = excerpt.of(run(context, TryStatement(values=definition.document, arguments=arguments)).document)
-    return json_reply({"reply": reply, "truncated": excerpt.is_full or bool(excerpt.left_out)})
+    tried = run(context, TryStatement(values=definition.document, arguments=arguments)).document
+    reply, warnings = excerpt.of(tried["reply"]), {"warnings": tried["warnings"]} if tried["warnings"] else {}
+    return json_reply({"reply": reply, "truncated": excerpt.is_full or bool(excerpt.left_out), **warnings})

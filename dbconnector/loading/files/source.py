@@ -17,7 +17,7 @@ BATCH_SIZE = 1_000_000
 # How much of a file is read at a time.
 PIECE = 256 * 1024
 MOST_PROBLEMS = 100
-_LONGEST_VALUE = 200
+LONGEST_SHOWN = 200
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Findings:
 
     def add(self, line: int, column: str | None, value: object, reason: str) -> None:
         self.total += 1
-        shown = value.shown if isinstance(value, BadCell) else value if value is None else str(value)[:_LONGEST_VALUE]
+        shown = value.shown if isinstance(value, BadCell) else value if value is None else str(value)[:LONGEST_SHOWN]
         self._first.append({"line": line, "column": column, "value": shown, "reason": reason})
         # Problems arrive a column at a time, so they must be sorted by line before any are dropped.
         if len(self._first) > 10 * MOST_PROBLEMS:
