@@ -5,8 +5,9 @@ import { fill, h } from "./lib/dom.js";
 import { hasUnsavedWork, mayDiscard } from "./lib/forms.js";
 import { addressOf, currentPlace, onPlaceChange } from "./lib/places.js";
 import { isAdmin, loadableConnections, readableConnections, roleName, runnableConnections } from "./lib/rights.js";
-import { logOut } from "./lib/session.js";
-import { button, emptyState, failure } from "./lib/widgets.js";
+import { logOut, personsName } from "./lib/session.js";
+import { passAnswerOn } from "./lib/sign-in.js";
+import { button, emptyState, failure, linkButton } from "./lib/widgets.js";
 import { accountPage } from "./pages/account.js";
 import { activityPage } from "./pages/activity.js";
 import { connectionsPage } from "./pages/connections.js";
@@ -38,7 +39,7 @@ function drawHeader(me, pages, current) {
     button("Skip to the page", () => main.focus(), "skip"),
     h("span.brand", h("img", { src: "/console/icon.svg", alt: "" }), "DBConnector"),
     h("nav", { "aria-label": "Pages" }, pages.map(link)),
-    h("span.who", h("span", me.Subject ?? me.Username), h("span.badge", roleName(me.Role))),
+    h("span.who", h("span", personsName() ?? me.Subject ?? me.Username), h("span.badge", roleName(me.Role))),
     button("Log out", async () => (await mayDiscard()) && logOut(), "quiet"),
   );
 }
@@ -88,4 +89,15 @@ onPlaceChange(async ({ oldURL }) => {
   else history.replaceState(null, "", oldURL);
 });
 window.addEventListener("beforeunload", (event) => hasUnsavedWork() && event.preventDefault());
-draw();
+
+if (passAnswerOn()) {
+  const here = linkButton("Open the console here", "/console");
+  fill(
+    main,
+    h("h1", "Single sign-on"),
+    emptyState("Go back to the tab in which you began to sign in", "You can close this one.", here),
+  );
+  window.close();
+} else {
+  draw();
+}

@@ -25,15 +25,22 @@ def browser():
 
 
 @pytest.fixture
-def open_console(browser, demo):
-    """Gives a console that is logged in. The browser must have logged no error by the end."""
+def new_console(browser):
+    """Gives a console. By the end its browser must have logged no error, and its last screen must have no flaw."""
     opened = []
 
-    def open_one(client=None, **options):
-        opened.append(Console(browser, demo.url, **options))
-        return opened[-1].log_in(client or demo.owner)
+    def open_one(url):
+        opened.append(Console(browser, url))
+        return opened[-1]
 
     yield open_one
+    faults = [fault for each in opened for fault in each.errors + each.flaws()]
     for each in opened:
         each.context.close()
-    assert [error for each in opened for error in each.errors] == []
+    assert faults == []
+
+
+@pytest.fixture
+def open_console(new_console, demo):
+    """Gives a console that is logged in."""
+    return lambda client=None: new_console(demo.url).log_in(client or demo.owner)

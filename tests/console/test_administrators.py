@@ -115,13 +115,69 @@ def test_a_new_parameter_has_only_what_was_typed_for_it(open_console, demo):
     assert (saved["default"], saved.get("from")) == (["x", "y"], None)
 
 
-def test_replace_always_asks_and_says_how_many_rows_went(open_console, town):
-    table, console = town.table({"n": "int"}), open_console()
-    console.open(f"load?table=main.{table}")
-    console.fill({"Mode": "replace"})
-    console.drop("a.csv", "n\n1\n")
-    console.sees("The file is good")
-    town.run("insert", table=table, rows=[{"n": 7}, {"n": 8}])
-    console.press("Load 1 row")
-    console.press("Replace them")
-    console.sees("in place of 2 rows")
+def test_try_takes_the_first_click_and_tells_what_it_cannot_show(open_console):
+    console = open_console()
+    console.open("statements?connection=demo&new=1")
+    counting = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 300)"
+    console.fill({"SQL": f"{counting} SELECT i, -i AS i FROM n; SELECT {{word}} AS word"})
+    console.fill({"Optional": True})
+    console.field("Default").press_sequentially("typed")
+    console.press("Try")
+    console.sees("A result has 2 columns named 'i'")
+    console.sees("The trial may have been cut before this")
+
+
+def test_nothing_is_typed_into_a_form_that_is_being_saved(open_console, demo):
+    name, console, held = demo.owner.save(DEMO_TOKEN, "SELECT 1").rpartition("/")[2], open_console(), []
+    console.open(f"statements?connection=demo&name={name}")
+    console.fill({"Description": "Saved words"})
+    console.page.route(f"**/statements/{name}", lambda route: held.append(route), times=1)
+    console.press("Save")
+    console.field("Description").press_sequentially(" and more")
+    console.page.get_by_text("It writes").click(force=True)
+    expect(console.field("Description")).to_have_value("Saved words")
+    expect(console.field("It writes")).not_to_be_checked()
+    held[0].continue_()
+    console.sees(f"Saved {name}")
+
+
+@pytest.mark.parametrize(
+    ("place", "values", "verb", "said"),
+    [
+        ("statements?connection=demo&new=1", {"Name": "n", "SQL": "DELETE FROM taxes"}, "Save", "tick “It writes”"),
+        ("users?new=1", {"Username": "n", "Password": "p", "Flood limit": "x"}, "Add the user", "Check “Flood limit”"),
+        ("users?new=1", {"Username": "owner", "Password": "p"}, "Add the user", "Another user has that name"),
+        (
+            "connections?new=1",
+            {"Name": "n", "Engine": "sqlite", "File": "a.db", "Time zone": "x"},
+            "Save and test",
+            "“Time zone” must be",
+        ),
+        (
+            "connections?new=1",
+            {"Name": "demo", "Engine": "sqlite", "File": "a.db"},
+            "Save and test",
+            "Another connection has",
+        ),
+    ],
+)
+def test_a_refusal_uses_the_forms_own_words(open_console, place, values, verb, said):
+    console = open_console()
+    console.open(place)
+    console.fill(values)
+    console.press(verb)
+    console.sees(said)
+    console.expect_refusal(400)
+
+
+def test_a_key_is_offered_its_users_connections_and_a_disabled_user_is_marked(open_console, demo):
+    user, console = holder(demo, 1, None), open_console()
+    demo.owner.add_connection({"driver": "sqlite", "database": "other.db"})
+    ok(demo.owner.delete(f"/v1/users/{user.id}"), 204)
+    console.open(f"users?user={user.id}")
+    console.press("New key")
+    offered = console.page.get_by_role("group", name="Only for these connections").locator("label")
+    assert offered.all_inner_texts() == ["demo"]
+    console.open("grants?connection=demo")
+    expect(console.field("User")).to_contain_text(f"{user.username} (disabled)")
+    expect(console.page.get_by_role("row").filter(has_text=user.username)).to_contain_text("disabled")

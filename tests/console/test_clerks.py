@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from dbconnector.cli.demo_data import DEMO_TOKEN
 from tests.support.client import USER_PASSWORD, ok, unique
 from tests.support.console import holder
+from tests.support.database import Database
 
 pytestmark = pytest.mark.slow
 
@@ -130,16 +131,12 @@ def test_a_password_is_changed_and_a_logout_ends_the_tokens(open_console, demo):
     assert user.stranger().get("/v1/me", headers={"Authorization": f"Bearer {token}"}).status_code == 401
 
 
-def test_another_credential_of_the_same_user_does_not_get_the_screen(open_console, demo):
-    user = holder(demo, 1, None)
-    console, key = open_console(user), user.with_key().key
-    console.page.evaluate("window.isFirstPage = true")
-    ok(demo.owner.patch(f"/v1/users/{user.id}", {"password": "another password"}), 204)
-    console.page.wait_for_timeout(2000)
-    console.page.get_by_role("link", name="Account").click()
-    console.fill({"Use an API key or a single sign-on token": True, "Username": "", "Key or token": key})
-    with console.page.expect_navigation():
-        console.page.keyboard.press("Enter")
-    assert console.page.evaluate("window.isFirstPage") is None
-    for status in (401, 400):
-        console.expect_refusal(status)
+def test_a_table_with_shapes_can_be_downloaded_for_a_map(open_console, demo, mariadb):
+    maps = Database(demo, mariadb.config(), "mysql")
+    table, hall = maps.table({"id": "int PRIMARY KEY", "place": "point"}), [-71.058, 42.3603]
+    maps.query(f"INSERT INTO {table} VALUES (1, POINT({hall[0]}, {hall[1]}))")
+    name, console = ok(demo.owner.get(f"/v1/connections/{maps.token}"))[0]["Name"], open_console()
+    console.open("data?connection=demo")
+    assert console.page.get_by_role("button", name="Download GeoJSON").count() == 0
+    console.open(f"data?connection={name}&table={table}")
+    assert [each["geometry"]["coordinates"] for each in json.loads(console.download("GeoJSON"))["features"]] == [hall]

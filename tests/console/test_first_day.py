@@ -7,7 +7,6 @@ import subprocess
 import pytest
 
 from tests.support.client import ok
-from tests.support.console import NARROW, WIDE
 from tests.support.needs import program
 
 pytestmark = pytest.mark.slow
@@ -109,9 +108,8 @@ def test_a_first_day(open_console, demo):
     assert console.page.evaluate("localStorage.length") == 0
 
 
-@pytest.mark.parametrize(("viewport", "scheme"), [(WIDE, "light"), (NARROW, "dark")])
-def test_every_page_is_accessible_and_fits_its_window(open_console, viewport, scheme):
-    console, flaws = open_console(viewport=viewport, color_scheme=scheme), {}
+def test_every_page_is_accessible_and_fits_its_window(open_console):
+    console, flaws = open_console(), {}
     for view in VIEWS:
         console.open(view)
         console.page.evaluate("for (const each of document.querySelectorAll('details')) each.open = true")

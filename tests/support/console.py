@@ -95,7 +95,12 @@ class Console:
         self.errors.remove(next(each for each in self.errors if f"responded with a status of {status}" in each))
 
     def flaws(self):
-        """What axe-core finds serious or critical, and whether the page is wider than its window."""
-        found = Axe().run(self.page).response["violations"]
-        grave = [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
-        return grave + ["too wide"] * self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
+        """What axe-core finds, and whether the page is wider than its window: in light, and in dark at phone width."""
+        flaws = []
+        for viewport, scheme in ((NARROW, "dark"), (WIDE, "light")):
+            self.page.set_viewport_size(viewport)
+            self.page.emulate_media(color_scheme=scheme)
+            found = Axe().run(self.page).response["violations"]
+            flaws += [(scheme, each["id"], each["nodes"][0]["html"]) for each in found]
+            flaws += [(scheme, "too wide")] * self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
+        return flaws

@@ -1,6 +1,7 @@
 // Turns failed replies into messages for the user.
 
 import { parse } from "./json.js";
+import { inScreenWords } from "./wording.js";
 
 // Messages by error code, since a 403 or a 500 carries nothing but its code.
 const MEANINGS = {
@@ -18,6 +19,7 @@ const MEANINGS = {
   precondition_failed: "Someone else has changed or deleted this since you opened it. Copy your changes, and reload.",
   username_taken: "Another user has that name.",
   connection_name_taken: "Another connection has that name.",
+  user_field_too_long: "“Username” takes up to 100 characters, “Addresses” 150, and “Life of a token” 10.",
   not_found: "That no longer exists. Start over from the list.",
 };
 
@@ -42,5 +44,5 @@ export async function requireSuccess(response) {
   const id = response.headers.get("X-Request-Id");
   const unexplained = `The request failed with the status ${response.status}.${id ? ` The log has it as ${id}.` : ""}`;
   const doubt = response.headers.has("X-May-Have-Written") ? " Some of it may have been written: check the data." : "";
-  throw new Failure((MEANINGS[code] ?? details.error ?? unexplained) + doubt, code, details);
+  throw new Failure((MEANINGS[code] ?? inScreenWords(details.error ?? unexplained)) + doubt, code, details);
 }

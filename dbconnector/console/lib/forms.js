@@ -126,16 +126,15 @@ export function form(content, verb, submit, ...otherActions) {
     fill(outcome);
     await whileBusy(submitter, submit).catch((error) => fill(outcome, failure(error)));
   }
-  // What is typed during a save would be wiped by the page that follows it.
-  const onbeforeinput = (event) => submitter.hasAttribute("aria-busy") && event.preventDefault();
+  // What is changed during a save would be wiped by the page that follows it, so the form takes no change.
+  function hold(event) {
+    if (!submitter.hasAttribute("aria-busy") || event.key === "Tab" || event.key === "Escape") return;
+    event.preventDefault();
+    event.stopPropagation();
+  }
+  const element = h("form.stack", { onsubmit }, content, outcome, h("div.actions", submitter, otherActions));
+  for (const type of ["beforeinput", "keydown", "mousedown", "click"]) element.addEventListener(type, hold, true);
   // Open the <details> around an invalid field, or the browser cannot show its validation message.
-  const element = h(
-    "form.stack",
-    { onsubmit, onbeforeinput },
-    content,
-    outcome,
-    h("div.actions", submitter, otherActions),
-  );
   element.addEventListener("invalid", (event) => event.target.closest("details")?.setAttribute("open", ""), true);
   return element;
 }

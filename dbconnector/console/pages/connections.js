@@ -22,6 +22,7 @@ import {
   success,
   toast,
 } from "../lib/widgets.js";
+import { inScreenWords } from "../lib/wording.js";
 import { connectionStringFields, ENGINES, readConnectionString } from "../parts/connection-string.js";
 import { holdersOf } from "../parts/holders.js";
 
@@ -71,6 +72,7 @@ async function connectionView(token, signal) {
   const url = path`/v1/connections/${token}`;
   const [[connection], tag] = await getWithTag(url, signal);
   const { Name, Token, Enabled } = connection;
+  const [grants, users] = await Promise.all([get(`${url}/users`, signal), get("/v1/users", signal)]);
   const verdict = h("div");
   async function test() {
     if (hasUnsavedWork()) return fill(verdict, notice("The fields have changed. Press Save and test to try them."));
@@ -79,7 +81,7 @@ async function connectionView(token, signal) {
       success(
         h("p", `It works. A round trip takes ${found.roundTripMs} ms.`),
         h("p.muted", `${found.version}. Its clock says ${found.clock}.`),
-        found.warnings?.map((each) => h("p", each)),
+        found.warnings?.map((each) => h("p", inScreenWords(each))),
         found.driver === "sqlite" &&
           h("p", "SQLite creates a file that is missing. If it has no tables, check its name."),
         found.untestedDriver && h("p", `The driver ${found.untestedDriver} is not among the tested ones.`),
@@ -120,7 +122,7 @@ async function connectionView(token, signal) {
       h(
         "div.stack",
         card("connToken", copyable(Token, "Copy")),
-        card("Who holds it", holdersOf(connection, await get(`${url}/users`, signal)), grant),
+        card("Who holds it", holdersOf(connection, grants, users), grant),
       ),
     ),
   ];

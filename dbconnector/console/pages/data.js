@@ -29,7 +29,10 @@ import { rowEditing } from "../parts/row-editor.js";
 const PAGE = 50;
 // The limit for a sorted download. A sort without a limit would give only one page.
 const EVERY_ROW = 2 ** 31 - 1;
-const SHAPE = /geom|geog|point|line|polygon/i;
+// PostgreSQL's own point, line and polygon have no place on a map.
+const isShape = ({ type }, driver) =>
+  /\b(geometry|geography)\b/i.test(type) ||
+  (driver === "mysql" && /^(geom|(multi)?(point|linestring|polygon))/i.test(type));
 
 export async function dataPage({ me, params, signal }) {
   const connections = readableConnections(me);
@@ -138,7 +141,7 @@ async function tableView(me, connection, table, params, signal) {
     "csv",
     "xlsx",
     "parquet",
-    ...(table.columns.some(({ type }) => SHAPE.test(type)) ? ["geojson"] : []),
+    ...(table.columns.some((each) => isShape(each, connection.Driver)) ? ["geojson"] : []),
   ];
   const clear = view.where && linkButton("Clear", addressOf("data", { ...view, where: null }));
   const editor = conditionEditor(

@@ -63,7 +63,7 @@ export async function grantsPage({ me, params, signal }) {
   return [
     heading("Grants"),
     h("div.narrow.wider", pickers),
-    user ? grantEditor(connection, user, grant, await catalogOf(url, signal)) : holdersOf(connection, grants),
+    user ? grantEditor(connection, user, grant, await catalogOf(url, signal)) : holdersOf(connection, grants, users),
   ];
 }
 

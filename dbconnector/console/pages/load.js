@@ -2,6 +2,7 @@
 
 import { get, path, randomKey, upload } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
+import { Failure } from "../lib/failures.js";
 import { bound, field, listEditor, more, row, select } from "../lib/forms.js";
 import { stringify } from "../lib/json.js";
 import { findNamed, fullName, labeller } from "../lib/names.js";
@@ -20,7 +21,7 @@ import {
   notice,
   success,
 } from "../lib/widgets.js";
-import { howItWasRead, problemsOf } from "../parts/load-report.js";
+import { howItWasRead, previewOf, problemsOf } from "../parts/load-report.js";
 
 const MODES = [
   ["insert", "Add the rows"],
@@ -33,6 +34,7 @@ const PERCENTAGES = [
   ["number", "45"],
 ];
 const DETECT = ["", "Detect"];
+const PREVIEWED_ROWS = 10;
 
 export async function loadPage({ me, params, signal }) {
   const connections = loadableConnections(me);
@@ -127,6 +129,15 @@ function dropZone(load) {
   );
   return zone;
 }
+
+const isReadable = (file) =>
+  file
+    .slice(0, 1)
+    .arrayBuffer()
+    .then(
+      () => true,
+      () => false,
+    );
 
 class Load {
   options = { mode: "insert" };
@@ -247,15 +258,21 @@ class Load {
     this.#latest = bar;
     fill(this.outcome, notice(step, bar));
     const url =
-      path`/v1/connections/${this.connection.Token}/tables/${job.table}/rows` + queryOf({ ...job.query, dryRun });
+      path`/v1/connections/${this.connection.Token}/tables/${job.table}/rows` +
+      queryOf({ ...job.query, dryRun, preview: dryRun ? PREVIEWED_ROWS : null });
     const shown = await upload(url, job.file, dryRun ? {} : { "Idempotency-Key": job.key }, onProgress).then(
-      (read) => [verdictOf(read), howItWasRead(read)],
+      (read) => [verdictOf(read), previewOf(read), howItWasRead(read)],
       (error) => this.#failed(error, job, dryRun),
     );
     if (this.#latest === bar) fill(this.outcome, shown);
   }
 
-  #failed(error, job, dryRun) {
+  async #failed(error, job, dryRun) {
+    // A browser refuses to read a file that has changed since it was chosen, and reports that as a network failure.
+    if (!error.code && !(await isReadable(job.file)))
+      return failure(
+        new Failure(`${job.file.name} has been saved again or moved since you chose it. Choose it again.`),
+      );
     const { problems, read } = error.details ?? {};
     if (problems)
       return [
@@ -263,12 +280,7 @@ class Load {
         problemsOf(error.details),
         howItWasRead(read),
       ];
-    if (dryRun) {
-      const advice = error.message.includes("with 'ignore'")
-        ? 'Under "Reading options", add the heading, with its column or with none.'
-        : 'Mend the file and choose it again. If it was misread, set its "Reading options".';
-      return failure(error, h("p", advice));
-    }
+    if (dryRun) return failure(error);
     // A retry sends the same Idempotency-Key, so a load that did go through is not done twice.
     return failure(
       error,

@@ -168,9 +168,14 @@ function editor(connection, definition, tag) {
       return;
     fill(results);
     const body = { ...definition, name: undefined, args: argumentsIn(definition.params, typed) };
-    const { reply, truncated } = await send("POST", path`/v1/connections/${connection.Token}/try`, body);
+    const { reply, truncated, warnings } = await send("POST", path`/v1/connections/${connection.Token}/try`, body);
     const ifNone = definition.writes ? "It ran, and its changes were rolled back." : NO_ROWS;
-    fill(results, truncated && notice("A trial shows only the first rows."), resultViews(reply, ifNone, truncated));
+    const remarks = [...(warnings ?? []), ...(truncated ? ["A trial shows only the first rows."] : [])];
+    fill(
+      results,
+      remarks.map((each) => notice(each)),
+      resultViews(reply, ifNone, truncated),
+    );
   }
 
   const name = bound(definition, "name", { required: true, pattern: "[\\w\\-]{1,100}" });

@@ -4,7 +4,7 @@ import { path, send } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { addressOf, redraw } from "../lib/places.js";
 import { recordTable } from "../lib/tables.js";
-import { button, confirmed, time } from "../lib/widgets.js";
+import { badge, button, confirmed, time } from "../lib/widgets.js";
 import { scopeSummary } from "./scope-editor.js";
 
 /** Builds the button for a grant on a disabled connection, which the Grants page does not offer. */
@@ -18,14 +18,17 @@ export function revokeButton(token, userId, username) {
   return button("Revoke", revoke, "danger", { "aria-label": `Revoke the grant of ${username}` });
 }
 
-export function holdersOf(connection, grants) {
+export function holdersOf(connection, grants, users) {
   if (!grants.length) return h("p.muted", "Nobody holds a grant, so only an ADMIN can use it.");
   const hrefOf = (grant) => addressOf("grants", { connection: connection.Name, user: grant.userid });
+  const disabled = new Set(users.filter((each) => !each.Enabled).map((each) => each.ID));
   const columns = {
-    User: (grant) =>
+    User: (grant) => [
       connection.Enabled === false
         ? [grant.Username, " ", revokeButton(connection.Token, grant.userid, grant.Username)]
         : h("a", { href: hrefOf(grant) }, grant.Username),
+      disabled.has(grant.userid) && [" ", badge("disabled", "warn")],
+    ],
     Covers: (grant) => scopeSummary(grant.Scope),
     Uses: (grant) => grant.Count.toLocaleString("en"),
     "Last use": (grant) => time(grant.LastUse),

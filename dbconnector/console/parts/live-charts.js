@@ -53,7 +53,7 @@ function chart({ title, unit, measure, kind = "" }, samples) {
   ];
   return h(
     `div.card.chart.${kind}`,
-    h("h3", title),
+    h("h2", title),
     h("p", h("strong", values.length ? figure(values.at(-1)) : "–"), h("span.muted", ` ${unit(samples.at(-1))}`)),
     h("svg", { viewBox: `1 0 ${POINTS - 1} 40`, preserveAspectRatio: "none", "aria-hidden": "true" }, paths),
     h("small", `Peak ${figure(peak)}`),
