@@ -110,15 +110,11 @@ class Push:
             self._report.changes.append(f"Add the connection {name}")
             return
         changed = _differing(before, {key: value for key, value in values.items() if key != "config"})
-        changed += [] if is_same else [key for key in old_keys | new_keys if old_keys.get(key) != new_keys.get(key)]
-        if changed:
+        keys = [] if is_same else [key for key in old_keys | new_keys if old_keys.get(key) != new_keys.get(key)]
+        if changed or keys:
             change_connection(self._change, before.id, values)
-            self._report.changes.append(f"Change the connection {name}: {', '.join(changed)}")
-        if moved := [key for key in changed if key in old_keys | new_keys and key not in PORTABLE]:
-            told = ", ".join(f"{key} {new_keys[key]}" for key in moved if key in new_keys) or "the defaults"
-            self._report.warnings.append(f"This gives {name} another address or login: {told}")
-        if values["enabled"] and not before.enabled:
-            self._report.warnings.append(f"This enables {name} again, with its grants and any public statements")
+            self._report.changes.append(f"Change the connection {name}: {', '.join(changed + keys)}")
+        self._report.warnings += _about_connection(before, values, {key: new_keys.get(key) for key in keys})
 
     def _check_secret(self, name: str, config: ConnectionConfig, *, replaces_password: bool) -> None:
         try:
@@ -228,6 +224,15 @@ class Push:
             self._report.problems.append(": ".join(filter(None, (place, error.message, error.cause))))
         except ValueError as error:
             self._report.problems.append(f"{place}: {error}")
+
+
+def _about_connection(before: Connection, values: Mapping[str, Any], new_keys: Mapping[str, Any]) -> Iterator[str]:
+    """Yields a warning for each change that leads a connection's callers to other data. A removed key is None."""
+    if moved := {key: value for key, value in new_keys.items() if key not in PORTABLE}:
+        told = ", ".join(f"{key} {value}" for key, value in moved.items() if value is not None) or "the defaults"
+        yield f"This gives {values['name']} another address or login: {told}"
+    if values["enabled"] and not before.enabled:
+        yield f"This enables {values['name']} again, with its grants and any public statements"
 
 
 def _about_user(before: User, values: Mapping[str, Any]) -> Iterator[str]:
