@@ -7,7 +7,7 @@ import { addressOf, currentPlace, onPlaceChange } from "./lib/places.js";
 import { isAdmin, loadableConnections, readableConnections, roleName, runnableConnections } from "./lib/rights.js";
 import { logOut, personsName } from "./lib/session.js";
 import { passAnswerOn } from "./lib/sign-in.js";
-import { button, emptyState, failure, linkButton } from "./lib/widgets.js";
+import { button, closeDialogs, emptyState, failure, linkButton } from "./lib/widgets.js";
 import { accountPage } from "./pages/account.js";
 import { activityPage } from "./pages/activity.js";
 import { connectionsPage } from "./pages/connections.js";
@@ -66,7 +66,7 @@ async function draw() {
     h("div.actions", button("Try again", draw), h("a.button", { href: addressOf(currentPlace().page) }, "Start over")),
   ]);
   if (signal.aborted) return;
-  for (const open of document.querySelectorAll("dialog[open]")) open.close();
+  closeDialogs();
   const { activeElement } = document;
   const [kept, hadFocus] = [activeElement?.dataset.focus, activeElement !== document.body];
   const scrolled = [...main.querySelectorAll("[data-scroll]")].map((each) => [

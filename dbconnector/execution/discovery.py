@@ -8,11 +8,14 @@ from dbconnector.engines.database_error import DatabaseError, Retry
 from dbconnector.execution.catalog import Catalog
 from dbconnector.execution.coverage import other_tables
 from dbconnector.execution.linking import Links, as_on
+from dbconnector.model.columns import Column, Kind
 from dbconnector.model.names import Name
 from dbconnector.model.tables import Parameter, Procedure, Table
 from dbconnector.store.scope import Scope
 
 T = TypeVar("T")
+
+_KINDS = {Kind.REAL: "float", Kind.INSTANT: "timestamp", Kind.OPAQUE: "other"}
 
 
 def list_tables(catalog: Catalog, scope: Scope | None) -> list[dict[str, Any]]:
@@ -33,9 +36,11 @@ def describe_table(table: Table, links: Links) -> dict[str, Any]:
         {
             "name": column.name,
             "type": column.declared,
+            "kind": _kind_of(column),
             "nullable": column.nullable,
             "key": column in table.key,
             "identity": column.identity,
+            **({"readOnly": True} if column.is_read_only else {}),
             **_description(comments.get(column.name)),
         }
         for column in table.columns
@@ -48,6 +53,12 @@ def describe_table(table: Table, links: Links) -> dict[str, Any]:
     ]
     described = {"columns": columns, "key": key, "identity": identity, "uniqueKeys": unique, "relations": relations}
     return {**_named(table.name), **_description(comments.get("")), **described}
+
+
+def _kind_of(column: Column) -> str:
+    """Returns the column's type in a word that is the same on every engine."""
+    marks = {"array": column.element, "json": column.is_json, "shape": column.is_shape}
+    return next((kind for kind, is_it in marks.items() if is_it), _KINDS.get(column.kind, column.kind.name.lower()))
 
 
 def _unless_refused(read: Callable[[], dict[T, str]]) -> dict[T, str]:

@@ -8,8 +8,13 @@ from tests.support.service import Demo
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    with Demo(tmp_path_factory.mktemp("console")) as running:
+def secrets(tmp_path_factory):
+    return tmp_path_factory.mktemp("secrets")
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, secrets):
+    with Demo(tmp_path_factory.mktemp("console"), secrets_dir=secrets) as running:
         yield running
 
 

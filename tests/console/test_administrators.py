@@ -32,6 +32,8 @@ def test_activity_shows_who_fails_and_cancels_what_runs(open_console, demo, town
         user.username
     )
     assert console.flaws() == []
+    console.fill({"Slow": True})
+    expect(console.page.get_by_role("columnheader", name="Took")).to_be_visible()
 
 
 def test_a_grant_hides_a_column_covers_the_rest_and_gives_its_warnings(open_console, demo):
@@ -45,6 +47,55 @@ def test_a_grant_hides_a_column_covers_the_rest_and_gives_its_warnings(open_cons
     console.sees("all other tables")
     scope = ok(demo.owner.get(f"/v1/users/{user.id}/connections"))[0]["Scope"]
     assert scope["tables"] == {"permits": {"hide": ["Purpose"]}, "*": {}}
+
+
+def test_a_day_in_a_grant_means_what_it_does_on_data(open_console, demo, town):
+    table = town.table({"at": "timestamp"}, [["2024-04-30 12:00:00"], ["2024-05-01 00:00:00"]])
+    user, console = holder(demo, 1, {"tables": {table: {}}}), open_console()
+    console.open(f"grants?connection=demo&user={user.id}")
+    console.press("+ Add a condition")
+    console.fill({"Operator": "lte", "Value": "04/30/2024"})
+    console.press("Save the grant")
+    console.sees("write the year first")
+    console.fill({"Value": "2024-04-30"})
+    console.press("Save the grant")
+    console.rows("Holders")
+    assert town.as_user(user.with_key()).run("select", table=table) == [{"at": "2024-04-30T12:00:00.000Z"}]
+
+
+def test_a_stale_form_of_a_user_or_a_connection_overwrites_nothing(open_console, demo):
+    name = unique()
+    token = demo.owner.add_connection({"driver": "sqlite", "database": "a.db"}, name=name)
+    ok(demo.owner.post("/v1/users", {"username": name, "external": [{"groups": "leavers"}, {"groups": "a"}]}), 201)
+    for place, url, theirs, mine, verb in (
+        (f"users?user={name}", f"/v1/users/{name}", {"external": [{"groups": "a"}]}, {"Its value": "b"}, "Save"),
+        (
+            f"connections?connection={name}",
+            f"/v1/connections/{token}",
+            {"description": "Theirs"},
+            {"File": "b.db"},
+            "Save and test",
+        ),
+    ):
+        console = open_console()
+        console.open(place)
+        ok(demo.owner.patch(url, theirs), 204)
+        before = ok(demo.owner.get(url))
+        console.fill(mine)
+        console.press(verb)
+        console.sees("Someone else has changed or deleted this")
+        console.expect_refusal(412)
+        assert ok(demo.owner.get(url)) == before
+
+
+def test_a_connection_can_come_from_a_secret(open_console, secrets):
+    (secrets / "town").write_text('{"driver": "sqlite", "database": "town.db"}')
+    console = open_console()
+    console.open("connections?new=1")
+    console.fill({"Name": unique(), "Secret": "town"})
+    assert console.page.get_by_label("Login's password").count() == 0
+    console.press("Save and test")
+    console.sees("It works")
 
 
 def test_removing_a_condition_is_unsaved_work(open_console, demo):
@@ -90,6 +141,9 @@ def test_a_user_is_not_changed_by_accident(open_console, demo):
     console.press("Save")
     console.sees(f"Saved {user.username}")
     assert ok(demo.owner.get(f"/v1/users/{user.id}"))[0]["RateLimit"] == "600/minute"
+    console.press("Enable")
+    expect(console.page.get_by_role("button", name="Disable")).to_be_visible()
+    ok(user.stranger().post("/v1/auth", {"username": user.username, "password": "typed and not saved"}))
 
     console.open("users?user=owner")
     console.sees("Only an OWNER can change")
@@ -137,8 +191,12 @@ def test_nothing_is_typed_into_a_form_that_is_being_saved(open_console, demo):
     console.page.get_by_text("It writes").click(force=True)
     expect(console.field("Description")).to_have_value("Saved words")
     expect(console.field("It writes")).not_to_be_checked()
+    console.page.route("**/v1/me", lambda route: held.append(route), times=1)
     held[0].continue_()
     console.sees(f"Saved {name}")
+    console.field("Description").press_sequentially(" and more")
+    expect(console.field("Description")).to_have_value("Saved words")
+    held[1].continue_()
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from dbconnector.cli.demo_data import DEMO_TOKEN
 from tests.support.client import USER_PASSWORD, ok, unique
 from tests.support.console import holder
 from tests.support.database import Database
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -39,8 +40,10 @@ def test_a_row_is_added_changed_and_deleted(open_console, demo, town):
     assert town.run("select", table=table, fields=[*row], types="native") == [row] and console.rows()[0][3] == fee
 
     console.press("Open row 1")
-    console.press("Edit")
     console.page.get_by_alt_text("The picture in Photo").evaluate("image => image.decode()")
+    assert console.download("Photo") == base64.b64decode(PIXEL)
+    console.press("Edit")
+    console.sees("Save the row")
     console.fill({"Note": "mine", "Seen is NULL": True})
     town.run("update", table=table, filter={"ID": 1}, values={"Note": "theirs", "Fee": 2})
     console.press("Save the row")
@@ -57,15 +60,68 @@ def test_a_row_is_added_changed_and_deleted(open_console, demo, town):
     console.sees("This table has no rows")
 
 
+def test_a_refused_row_can_be_saved_again_and_a_double_click_adds_it_once(open_console, town):
+    table = town.table({"ID": "identity", "Code": "int UNIQUE", "Next": "int GENERATED ALWAYS AS (Code + 1)"})
+    town.run("insert", table=table, rows=[{"Code": 7}])
+    console, held = open_console(), []
+    console.open(f"data?table={table}")
+    console.press("Add a row")
+    console.fill({"Code": "7"})
+    assert console.page.get_by_label("Next", exact=True).count() == 0
+    console.press("Save the row")
+    console.sees("UNIQUE constraint failed")
+    console.expect_refusal(400)
+    town.run("delete", table=table, filter={"Code": 7})
+    console.page.route("**/v1/me", lambda route: held.append(route), times=1)
+    console.page.get_by_role("button", name="Save the row").click()
+    console.sees("Added the row")
+    # The page has not been drawn anew yet, and there is nothing left for a second click.
+    assert not console.page.get_by_role("button", name="Save the row").is_visible()
+    wait_until(lambda: console.page.wait_for_timeout(50) or held)[0].continue_()
+    assert town.run("select", table=table, fields="Code") == [{"Code": 7}]
+
+
+def test_an_edit_changes_no_more_than_was_typed(open_console, town):
+    town.query(f"CREATE TABLE {(table := unique())} (id int PRIMARY KEY, note text, untyped)")
+    town.run("insert", table=table, rows=[{"id": 1, "note": "a\r\nb", "untyped": 5}])
+    console = open_console()
+    console.open(f"data?table={table}")
+    console.press("Open row 1")
+    console.press("Edit")
+    console.fill({"note": "a\nbc", "untyped": "6"})
+    console.press("Save the row")
+    console.sees("Saved the row")
+    assert town.run("select", table=table) == [{"id": 1, "note": "a\r\nbc", "untyped": 6}]
+
+
+def test_a_download_has_the_screens_values_or_says_why_it_failed(open_console, demo, town):
+    table = town.table({"day": "date", "note": "longtext"}, [["2024-03-04", "x" * 40_000]])
+    saved = demo.owner.save(DEMO_TOKEN, f"SELECT * FROM {table} WHERE day >= {{d}}", params={"d": {"type": "date"}})
+    console = open_console()
+    console.open(f"statements?connection=demo&run=1&name={saved.rpartition('/')[2]}")
+    console.fill({"d": "03/01/2024"})
+    console.press("Run")
+    console.sees("For d, write the year first")
+    console.fill({"d": "2024-03-01"})
+    console.press("Run")
+    assert console.download("CSV").decode().splitlines()[1].split(",")[0] == console.rows("Result")[0][0]
+    console.press("Download Excel")
+    console.sees("does not fit a workbook")
+    console.expect_refusal(400)
+
+
 def test_only_what_the_grant_allows_is_offered(open_console, demo):
     scope = {"tables": {"permits": {"allow": ["select", "update"]}, "taxes": {"allow": ["insert"]}}}
     console = open_console(holder(demo, 4, scope))
     console.open("data?table=permits")
     console.press("Open row 1")
+    console.sees("A row of permits")
     assert console.page.get_by_role("dialog").get_by_role("button").all_inner_texts() == ["Edit", "Close"]
     assert console.page.get_by_text("Add a row").count() == 0
     console.open("load")
     assert console.field("Table").locator("option").all_inner_texts() == ["Choose a table", "taxes"]
+    console.fill({"Table": "main.taxes"})
+    assert console.field("Mode").locator("option:enabled").all_inner_texts() == ["Add the rows"]
 
 
 def test_a_day_means_all_of_it_and_a_download_follows_what_is_typed(open_console, town):
@@ -75,6 +131,12 @@ def test_a_day_means_all_of_it_and_a_download_follows_what_is_typed(open_console
     for op, ids in (("eq", "1"), ("ne", "02"), ("lte", "01"), ("gt", "2"), ("gte", "12"), ("lt", "0"), ("in", "1")):
         console.open(f"data?table={table}&where={json.dumps([{'column': 'at', 'op': op, 'value': '2024-03-31'}])}")
         assert [row[0] for row in console.rows()] == [*ids], op
+    for op, day, ids in (("lte", "2024/3/31", "01"), ("lte", "9999-12-31", "012"), ("ne", "99991231", "012")):
+        console.open(f"data?table={table}&where={json.dumps([{'column': 'at', 'op': op, 'value': day}])}")
+        assert [row[0] for row in console.rows()] == [*ids], day
+    console.fill({"Operator": "in", "Value": "2024-04-31"})
+    console.press("Apply")
+    console.sees("There is no such day as 2024-04-31")
     console.fill({"Value": "03/04/2024"})
     console.press("Apply")
     console.sees("write the year first")

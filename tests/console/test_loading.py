@@ -69,6 +69,7 @@ def test_leaving_during_a_load_asks_so_that_its_failure_is_seen(console, town, t
     console.page.route("**/rows?*", lambda route: held.append(route))
     console.press("Load 1 row")
     console.page.get_by_role("link", name="Users").click()
+    console.sees("The load goes on, but you will not be told")
     console.press("Cancel")
     held[0].continue_()
     assert [row[0] for row in console.rows("Problems by line")] == ["2"]

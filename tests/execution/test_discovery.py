@@ -84,3 +84,16 @@ def test_the_databases_own_comments_are_shown(db):
     described = ok(discover(user, f"tables/{table}"))
     assert [each.get("description") for each in (described, *described["columns"])] == [*said[:2], None]
     assert [each["description"] for each in ok(discover(user, "tables"))] == said[:1]
+
+
+def test_a_columns_kind_is_the_same_on_every_engine(db):
+    kinds = {"int": "integer", "decimal(9, 2)": "decimal", "double": "float", "longtext": "text"}
+    kinds |= {each: each for each in ("boolean", "text", "binary", "date", "time", "timestamp")}
+    kinds |= db.pick(
+        mssql={}, postgres={"jsonb": "json", "bytea[]": "array", "point": "other"}, default={"json": "json"}
+    )
+    computed = db.pick(mssql="AS c0 + 1", default="int GENERATED ALWAYS AS (c0 + 1) STORED")
+    table = db.table({f"c{at}": type for at, type in enumerate(kinds)} | {"next": computed})
+    columns = ok(db.client.get(f"/v1/connections/{db.token}/tables/{table}"))["columns"]
+    assert [each["kind"] for each in columns[:-1]] == [*kinds.values()]
+    assert [each["name"] for each in columns if each.get("readOnly")] == ["next"]

@@ -44,9 +44,14 @@ export function writeOnce() {
   return async (method, url, options) => {
     const sent = stringify([method, url, options]);
     if (sent !== unanswered) [unanswered, key] = [sent, randomKey()];
-    const reply = await jsonOf(await request(method, url, { ...options, key }));
-    unanswered = undefined;
-    return reply;
+    try {
+      const reply = await jsonOf(await request(method, url, { ...options, key }));
+      unanswered = undefined;
+      return reply;
+    } catch (error) {
+      if (error.isUndone) unanswered = undefined;
+      throw error;
+    }
   };
 }
 

@@ -23,7 +23,21 @@ const MEANINGS = {
   not_found: "That no longer exists. Start over from the list.",
 };
 
+// After these, a write is known to be undone, and its Idempotency-Key would only bring the same refusal again.
+const UNDONE = [
+  "database_refused",
+  "refused_under_grant",
+  "statement_failed",
+  "row_outside_grant",
+  "bad_rows",
+  "invalid_upsert",
+  "unexpected_results",
+  "precondition_failed",
+];
+
 export class Failure extends Error {
+  isUndone = false;
+
   constructor(message, code = "", details = {}) {
     super(message);
     this.code = code;
@@ -44,5 +58,6 @@ export async function requireSuccess(response) {
   const id = response.headers.get("X-Request-Id");
   const unexplained = `The request failed with the status ${response.status}.${id ? ` The log has it as ${id}.` : ""}`;
   const doubt = response.headers.has("X-May-Have-Written") ? " Some of it may have been written: check the data." : "";
-  throw new Failure((MEANINGS[code] ?? inScreenWords(details.error ?? unexplained)) + doubt, code, details);
+  const error = new Failure((MEANINGS[code] ?? inScreenWords(details.error ?? unexplained)) + doubt, code, details);
+  throw Object.assign(error, { isUndone: !doubt && UNDONE.includes(code) });
 }

@@ -126,9 +126,10 @@ export function form(content, verb, submit, ...otherActions) {
     fill(outcome);
     await whileBusy(submitter, submit).catch((error) => fill(outcome, failure(error)));
   }
-  // What is changed during a save would be wiped by the page that follows it, so the form takes no change.
+  // What is changed during a save, or after it, would be wiped by the page that follows, so the form takes no change.
   function hold(event) {
-    if (!submitter.hasAttribute("aria-busy") || event.key === "Tab" || event.key === "Escape") return;
+    const isBusy = submitter.hasAttribute("aria-busy") || element.closest("main[aria-busy]");
+    if (!isBusy || event.key === "Tab" || event.key === "Escape") return;
     event.preventDefault();
     event.stopPropagation();
   }
@@ -153,7 +154,9 @@ export function markSaved() {
 
 /** Returns whether the page may be drawn anew. If that would lose unsaved work, it asks. */
 export async function mayDiscard(question = "Leave without saving?", verb = "Leave") {
-  const isFree = !hasUnsavedWork() || (await confirmed(question, "Your changes will be lost.", verb));
+  // Work that is no form can bring its own words.
+  const own = document.querySelector(".unsaved")?.dataset;
+  const isFree = !own || (await confirmed(own.question ?? question, own.loss ?? "Your changes will be lost.", verb));
   if (isFree) markSaved();
   return isFree;
 }

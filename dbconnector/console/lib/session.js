@@ -12,11 +12,18 @@ const KEPT = "dbconnector";
 const RETRY_MILLISECONDS = 30_000;
 let session = JSON.parse(sessionStorage.getItem(KEPT));
 let renewal = null;
+let isLoggedOut = false;
 
 function keep(renewed) {
   session = renewed;
-  sessionStorage.setItem(KEPT, JSON.stringify(session));
+  // A renewal can still be under way at a logout.
+  if (!isLoggedOut) sessionStorage.setItem(KEPT, JSON.stringify(session));
 }
+
+// Back can bring a page out of the browser's cache, with the rows and the tokens of a login that has since ended.
+window.addEventListener("pageshow", ({ persisted }) => {
+  if (persisted && JSON.stringify(session) !== (sessionStorage.getItem(KEPT) ?? "null")) startOver();
+});
 
 /** Returns the name that the provider has given for the person, if they have signed in there. */
 export const personsName = () => session?.name;
@@ -83,7 +90,9 @@ export async function logOut() {
   };
   const ending = session.refreshToken && fetch("/v1/auth/logout", options).then(requireSuccess);
   if (session.name) noteLogout();
+  isLoggedOut = true;
   sessionStorage.clear();
+  document.querySelector("main").replaceChildren();
   await Promise.resolve(ending).catch(
     (error) =>
       ["bad_token", "user_disabled"].includes(error.code) ||

@@ -69,6 +69,10 @@ export function showDialog(title, content, actions = (close) => button("Close", 
   return closed;
 }
 
+export function closeDialogs() {
+  for (const each of document.querySelectorAll("dialog[open]")) each.close();
+}
+
 export async function confirmed(question, consequence, verb) {
   const actions = (close) => [button("Cancel", close), button(verb, () => close("yes"), "danger")];
   return (await showDialog(question, h("p", consequence), actions)) === "yes";

@@ -1,11 +1,11 @@
 // Browsing a connection's tables.
 
-import { get, path, request, send } from "../lib/api.js";
+import { get, path, send } from "../lib/api.js";
 import { fill, h } from "../lib/dom.js";
 import { Failure } from "../lib/failures.js";
 import { form, more } from "../lib/forms.js";
 import { parse, stringify } from "../lib/json.js";
-import { fullName, labeller, quoted } from "../lib/names.js";
+import { findNamed, fullName, labeller, quoted } from "../lib/names.js";
 import { chosenConnection, connectionPicker, searchable, withoutConnections } from "../lib/pickers.js";
 import { addressOf, go, queryOf } from "../lib/places.js";
 import { readableConnections } from "../lib/rights.js";
@@ -29,10 +29,6 @@ import { rowEditing } from "../parts/row-editor.js";
 const PAGE = 50;
 // The limit for a sorted download. A sort without a limit would give only one page.
 const EVERY_ROW = 2 ** 31 - 1;
-// PostgreSQL's own point, line and polygon have no place on a map.
-const isShape = ({ type }, driver) =>
-  /\b(geometry|geography)\b/i.test(type) ||
-  (driver === "mysql" && /^(geom|(multi)?(point|linestring|polygon))/i.test(type));
 
 export async function dataPage({ me, params, signal }) {
   const connections = readableConnections(me);
@@ -45,7 +41,7 @@ export async function dataPage({ me, params, signal }) {
     const wanted = params.table ?? (tables[0] && fullName(tables[0]));
     table = wanted && (await get(tablesPath + path`/${wanted}`, signal));
     content = table
-      ? await tableView(me, connection, table, params, signal)
+      ? await tableView(me, connection, table, isViewIn(tables, table), params, signal)
       : [
           heading("Data"),
           emptyState("This connection shows no tables", "Create one, or give its login the right to read some."),
@@ -91,7 +87,9 @@ function conditionsIn(params) {
   throw new Failure("The filter in this address is damaged.");
 }
 
-async function tableView(me, connection, table, params, signal) {
+const isViewIn = (tables, table) => findNamed(tables, fullName(table))?.type === "view";
+
+async function tableView(me, connection, table, isView, params, signal) {
   const view = {
     connection: connection.Name,
     table: fullName(table),
@@ -109,7 +107,7 @@ async function tableView(me, connection, table, params, signal) {
   });
   const source = { token: connection.Token, table: view.table, types: "native" };
   const body = { ...source, ...selection(), limit: undefined };
-  const editing = rowEditing(me, connection, table);
+  const editing = rowEditing(me, connection, table, isView);
   const rows = await send("POST", url, { ...body, limit: PAGE, cursor: params.cursor ?? true }, signal).then(
     (page) =>
       pageView(view, table, page, params, editing, () =>
@@ -122,7 +120,7 @@ async function tableView(me, connection, table, params, signal) {
     selection();
     go("data", { ...view, where: conditions.length ? stringify(conditions) : null });
   }
-  async function urlFor(suffix, options) {
+  function urlFor(suffix, options) {
     const { filter, sort, limit } = selection();
     const file = path`/v1/connections/${connection.Token}/tables/${view.table}/rows.${suffix}`;
     const query = {
@@ -132,16 +130,13 @@ async function tableView(me, connection, table, params, signal) {
       sort: sort && stringify(sort),
       limit,
     };
-    // A browser hides why a download has failed, so it is first tried with a filter that matches nothing.
-    const nothing = { [table.key[0] ?? table.columns[0].name]: [] };
-    await request("GET", file + queryOf({ ...query, filter: stringify([...(filter ?? []), nothing]) }));
     return file + queryOf(query);
   }
   const suffixes = [
     "csv",
     "xlsx",
     "parquet",
-    ...(table.columns.some((each) => isShape(each, connection.Driver)) ? ["geojson"] : []),
+    ...(table.columns.some((each) => each.kind === "shape") ? ["geojson"] : []),
   ];
   const clear = view.where && linkButton("Clear", addressOf("data", { ...view, where: null }));
   const editor = conditionEditor(

@@ -45,8 +45,11 @@ export async function loadPage({ me, params, signal }) {
   if (tables instanceof Error) return [heading("Load a file"), card(null, row(picker), failure(tables))];
   const load = new Load(connection, params.table);
   const labelOf = labeller(tables);
+  // Views are left out, as few of them take a file.
+  const isLoadable = (each) =>
+    each.type !== "view" && MODES.some(([mode]) => mayLoad(me, connection, tables, each, mode));
   const table = select(
-    [["", "Choose a table"], ...loadable(me, connection, tables).map((each) => [fullName(each), labelOf(each)])],
+    [["", "Choose a table"], ...tables.filter(isLoadable).map((each) => [fullName(each), labelOf(each)])],
     params.table,
   );
   table.addEventListener("input", () => {
@@ -54,7 +57,19 @@ export async function loadPage({ me, params, signal }) {
     // Change the URL without navigating, which would drop the chosen file.
     history.replaceState(null, "", addressOf("load", { connection: connection.Name, table: table.value }));
   });
-  const modes = bound(load.options, "mode", { options: MODES.slice(0, me.Role >= ROLES.FULL ? 3 : 2) });
+  const modes = bound(load.options, "mode", { options: MODES });
+  function offerModes() {
+    const chosen = findNamed(tables, load.table ?? "");
+    const offered = MODES.filter(([mode]) =>
+      chosen ? mayLoad(me, connection, tables, chosen, mode) : mode !== "replace" || me.Role >= ROLES.FULL,
+    );
+    for (const option of modes.options)
+      option.disabled = option.hidden = !offered.some(([mode]) => mode === option.value);
+    if (modes.selectedOptions[0].disabled && offered.length) [modes.value] = offered[0];
+    load.options.mode = modes.value;
+  }
+  offerModes();
+  table.addEventListener("input", offerModes);
   const choices = h(
     "div.stack",
     // A text's `change` comes as the focus leaves it, and a new check then would swallow the click that moved it.
@@ -66,10 +81,9 @@ export async function loadPage({ me, params, signal }) {
   return [heading("Load a file"), card(null, fill(load.controls, choices, dropZone(load))), load.outcome];
 }
 
-/** Returns the tables that the grant lets a file into. Views are left out, as few of them take one. */
-function loadable(me, connection, tables) {
-  const allows = (table) => (verb) => mayWrite(me, connection, verb, (name) => findNamed(tables, name) === table);
-  return tables.filter((each) => each.type !== "view" && ["insert", "upsert"].some(allows(each)));
+function mayLoad(me, connection, tables, table, mode) {
+  const verbs = mode === "replace" ? ["insert", "delete"] : [mode];
+  return verbs.every((verb) => mayWrite(me, connection, verb, (name) => findNamed(tables, name) === table));
 }
 
 function optionsOf(load) {
@@ -143,7 +157,10 @@ class Load {
   options = { mode: "insert" };
   headings = [];
   file = null;
-  controls = h("div.stack");
+  controls = h("div.stack", {
+    "data-question": "Leave during the load?",
+    "data-loss": "The load goes on, but you will not be told whether it has succeeded.",
+  });
   outcome = h("div.stack");
   // The latest job. Only its outcome is shown, and that of an earlier job is ignored.
   #latest = null;
@@ -280,7 +297,11 @@ class Load {
         problemsOf(error.details),
         howItWasRead(read),
       ];
-    if (dryRun) return failure(error);
+    if (dryRun || error.isUndone)
+      return failure(
+        error,
+        button("Check again", () => this.check()),
+      );
     // A retry sends the same Idempotency-Key, so a load that did go through is not done twice.
     return failure(
       error,

@@ -23,7 +23,7 @@ import {
 } from "../lib/widgets.js";
 import { downloadButtons } from "../parts/downloads.js";
 import { definitionFields } from "../parts/statement-editor.js";
-import { argumentFields, argumentsIn, resultsIn, resultViews } from "../parts/statement-runner.js";
+import { argumentFields, argumentsIn, checkedArguments, resultsIn, resultViews } from "../parts/statement-runner.js";
 
 const BLANK = '{"name": "", "statement": "", "params": {}}';
 
@@ -95,17 +95,17 @@ function runner(connection, saved) {
   const write = writeOnce();
   const isTaken = (option) => keysOf(saved.params).some((name) => name.toLowerCase() === option);
   async function run() {
+    const [url, given] = [runPath(connection, saved.name), checkedArguments(saved.params, typed)];
     // It may have become one that writes since the page was drawn.
     const { writes } = await get(recordsPath(connection) + path`/${saved.name}`);
     const consequence = "It changes data, and that cannot be undone from here.";
     if (writes && !(await confirmed(`Run ${saved.name}?`, consequence, "Run it"))) return;
     fill(results);
-    const [url, given] = [runPath(connection, saved.name), argumentsIn(saved.params, typed)];
-    const body = { types: isTaken("types") ? undefined : (saved.types ?? "native"), ...given };
+    const body = { ...(!isTaken("types") && { types: saved.types ?? "native" }), ...given };
     const reply = await (writes ? write("POST", url, { body }) : send("POST", url, body));
     // Only a workbook holds several results.
     const suffixes = resultsIn(reply).length > 1 ? ["xlsx"] : ["csv", "xlsx", "parquet"];
-    const urlFor = (suffix, options) => withQuery(`${url}.${suffix}`, { ...(!isTaken("bom") && options), ...given });
+    const urlFor = (suffix, options) => withQuery(`${url}.${suffix}`, { ...(!isTaken("bom") && options), ...body });
     fill(
       results,
       !writes && h("div.actions", downloadButtons(suffixes, urlFor)),
@@ -167,7 +167,7 @@ function editor(connection, definition, tag) {
     )
       return;
     fill(results);
-    const body = { ...definition, name: undefined, args: argumentsIn(definition.params, typed) };
+    const body = { ...definition, name: undefined, args: checkedArguments(definition.params, typed) };
     const { reply, truncated, warnings } = await send("POST", path`/v1/connections/${connection.Token}/try`, body);
     const ifNone = definition.writes ? "It ran, and its changes were rolled back." : NO_ROWS;
     const remarks = [...(warnings ?? []), ...(truncated ? ["A trial shows only the first rows."] : [])];

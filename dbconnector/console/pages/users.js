@@ -1,6 +1,6 @@
 // Users, with their grants and keys.
 
-import { get, path, send } from "../lib/api.js";
+import { get, getWithTag, path, request, send } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { bound, field, form, guarded, markSaved, mayDiscard, row } from "../lib/forms.js";
 import { stringify } from "../lib/json.js";
@@ -42,7 +42,7 @@ export async function usersPage({ me, params, signal }) {
 
 async function userView(me, id, signal) {
   const url = path`/v1/users/${id}`;
-  const [[user], grants] = await Promise.all([get(url, signal), get(`${url}/connections`, signal)]);
+  const [[[user], tag], grants] = await Promise.all([getWithTag(url, signal), get(`${url}/connections`, signal)]);
   async function toggle() {
     const consequence = "Their logins and keys stop working until you enable them again.";
     if (user.Enabled && !(await confirmed(`Disable ${user.Username}?`, consequence, "Disable"))) return;
@@ -59,7 +59,7 @@ async function userView(me, id, signal) {
     !user.Enabled && notice("This user is disabled, so their logins and keys do not work."),
     h(
       "div.columns",
-      card(null, userForm(me, user)),
+      card(null, userForm(me, user, tag)),
       h("div.stack", grantsCard(me, user, grants), await keysCard(me, user, usable)),
     ),
   ];
@@ -88,7 +88,7 @@ function grantsCard(me, user, grants) {
   );
 }
 
-function userForm(me, user) {
+function userForm(me, user, tag) {
   const before = {
     username: user.Username,
     password: "",
@@ -101,14 +101,14 @@ function userForm(me, user) {
   const typed = { ...before };
   const [rules, readRules] = rulesEditor(before.external);
   async function save() {
-    // Send only the changed fields, so as not to undo someone else's change to the others.
+    // Send only the changed fields, as some credentials may not set the others.
     const changed = Object.entries({ ...typed, external: readRules() }).filter(
       ([key, value]) => stringify(value) !== stringify(before[key]),
     );
     const body = Object.fromEntries(changed);
     if (user.ID === me.ID && !(await acceptsOwnLoss(me, body))) return;
     const id = user.ID ?? (await send("POST", "/v1/users", body)).id;
-    if (user.ID && changed.length) await send("PATCH", `/v1/users/${id}`, body);
+    if (user.ID && changed.length) await request("PATCH", `/v1/users/${id}`, { body, tag });
     markSaved();
     toast(`Saved ${typed.username}`);
     go("users", { user: id });

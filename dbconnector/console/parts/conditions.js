@@ -1,10 +1,11 @@
 // A filter as a list of conditions that must all hold, and the editor of one.
 
+import { requirePlainDate, spanOfDay } from "../lib/dates.js";
 import { h } from "../lib/dom.js";
-import { Failure } from "../lib/failures.js";
 import { bound, listEditor } from "../lib/forms.js";
 import { entriesOf, isNumber, isObject, keysOf } from "../lib/json.js";
 import { listIn } from "../lib/lists.js";
+import { findNamed, quoted } from "../lib/names.js";
 
 // For each operator: its label, and what stands before and after the column in a filter's key.
 const OPERATORS = {
@@ -30,36 +31,28 @@ export const isUnfinished = (condition) =>
 export const isCondition = (each) =>
   isObject(each) && typeof each.column === "string" && Object.hasOwn(OPERATORS, each.op);
 
-const DAY = /^\d{4}-\d\d-\d\d$/;
-const DAY_IN_DOUBT = /^\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/;
-
-/** Throws if a value for a column of dates or timestamps could be read with its day or its month first. */
-export function requirePlainDate({ name, type }, value) {
-  if (/date|timestamp/i.test(type) && DAY_IN_DOUBT.test(String(value).trim()))
-    throw new Failure(`For ${name}, write the year first, as in 2024-03-14.`);
-}
-
 /** Returns a condition on a timestamp in which a day stands for all of it, or null if it is no such condition. */
-function onWholeDay({ column, op, value }, type) {
-  const start = String(value).trim();
-  if (!(/datetime|timestamp/i.test(type) && DAY.test(start))) return null;
-  const end = new Date(Date.parse(start) + 86_400_000).toJSON()?.slice(0, 10) ?? start;
+function onWholeDay({ column, op, value }) {
+  const [start, end] = spanOfDay(value) ?? [];
+  if (!start) return null;
   const [from, before] = [(day) => ({ [`${column}:gte`]: day }), (day) => ({ [`${column}:lt`]: day })];
-  const whole = { eq: { $and: [from(start), before(end)] }, ne: { $or: [before(start), from(end)] } };
-  return { ...whole, gt: from(end), lte: before(end) }[op] ?? null;
+  // Tables use the last day of all to mean "no end", and it has no day after it.
+  const [upToIt, afterIt] = end ? [before(end), from(end)] : [{ [`!${column}`]: null }, { [column]: [] }];
+  const whole = { eq: { ...from(start), ...upToIt }, ne: { $or: [before(start), afterIt] } };
+  return { ...whole, gt: afterIt, lte: upToIt }[op] ?? null;
 }
 
-/** Returns the filter. With the table's `columns`, dates are read as people mean them. */
-export function filterOf(conditions, columns = []) {
+/** Returns the filter. By the table's `columns`, dates are read as people mean them. */
+export function filterOf(conditions, columns) {
   return conditions.map((each) => {
     if (each.written) return each.written;
     if (each.op === "in")
       return {
         $or: listIn(String(each.value ?? "")).flatMap((value) => filterOf([{ ...each, op: "eq", value }], columns)),
       };
-    const column = takesValue(each) && columns.find(({ name }) => name === each.column);
-    if (column) requirePlainDate(column, each.value);
-    const span = column && onWholeDay(each, column.type);
+    const kind = takesValue(each) && each.op !== "claim" && findNamed(columns, quoted(each.column))?.kind;
+    requirePlainDate(each.column, kind, each.value);
+    const span = kind === "timestamp" && onWholeDay(each);
     if (span) return span;
     const [, prefix, suffix] = OPERATORS[each.op];
     const value = each.op === "claim" ? { $claim: each.value } : takesValue(each) ? (each.value ?? "") : null;

@@ -6,6 +6,7 @@ import { fullName } from "../lib/names.js";
 import { addressOf } from "../lib/places.js";
 import { headingTag, scroller, shownValue, valueCell } from "../lib/tables.js";
 import { button, facts, showDialog } from "../lib/widgets.js";
+import { isBinary } from "./row-fields.js";
 
 /** Returns the URL of a row's related rows, or null if one of its join columns is NULL. */
 function addressOfRelated(view, relation, row) {
@@ -14,13 +15,17 @@ function addressOfRelated(view, relation, row) {
   return addressOf("data", { connection: view.connection, table: relation.table, where: stringify(conditions) });
 }
 
-function openRow(view, table, row, editing) {
+async function openRow(view, table, row, editing) {
   const links = table.relations.flatMap((relation) => {
     const href = addressOfRelated(view, relation, row);
     const by = h("span.muted", ` by ${Object.keys(relation.on).join(", ")}`);
     return href ? [h("li", h("a", { href }, relation.table), by)] : [];
   });
-  const values = facts(table.columns.map(({ name }) => [name, shownValue(row[name], true)]));
+  const viewOf = (column) =>
+    isBinary(column) && row[column.name] && editing.fileView
+      ? editing.fileView(row, column)
+      : shownValue(row[column.name], true);
+  const values = facts(await Promise.all(table.columns.map(async (column) => [column.name, await viewOf(column)])));
   const related = links.length > 0 && h("div", h("h3", "Related rows"), h("ul", links));
   showDialog(
     `A row of ${table.name}`,

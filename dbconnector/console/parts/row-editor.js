@@ -9,13 +9,13 @@ import { findNamed, fullName } from "../lib/names.js";
 import { queryOf, redraw } from "../lib/places.js";
 import { mayWrite } from "../lib/rights.js";
 import { recordTable, shownValue } from "../lib/tables.js";
-import { button, confirmed, showDialog, toast } from "../lib/widgets.js";
+import { button, closeDialogs, confirmed, showDialog, toast } from "../lib/widgets.js";
 import { columnField, isBinary } from "./row-fields.js";
 
 const differ = (one, other) => stringify(one ?? null) !== stringify(other ?? null);
 
-/** Returns the actions `add`, `edit` and `remove`, each only if it can work. */
-export function rowEditing(me, connection, table) {
+/** Returns the actions `add`, `edit`, `remove` and `fileView`, each only if it can work. Few views take a row. */
+export function rowEditing(me, connection, table, isView) {
   const may = (verb) => mayWrite(me, connection, verb, (name) => Boolean(findNamed([table], name)));
   const base = path`/v1/connections/${connection.Token}/tables/${fullName(table)}/row`;
   const keyOf = (row) => Object.fromEntries(table.key.map((name) => [`key[${name}]`, String(row[name])]));
@@ -24,19 +24,25 @@ export function rowEditing(me, connection, table) {
 
   function done(said) {
     markSaved();
+    // Left open until the page is drawn anew, the form would take a second click on Save.
+    closeDialogs();
     toast(said);
     redraw();
   }
 
   async function fileView(row, { name }) {
-    const href = await signedLink(base + path`/${name}` + queryOf(keyOf(row)));
-    const image = h("img.stored", { src: href, alt: `The picture in ${name}`, onerror: () => image.remove() });
-    return h("div", image, h("a", { href, download: "" }, `Download ${name}`));
+    const link = () => signedLink(base + path`/${name}` + queryOf(keyOf(row)));
+    const image = h("img.stored", { src: await link(), alt: `The picture in ${name}`, onerror: () => image.remove() });
+    return h(
+      "div",
+      image,
+      button(`Download ${name}`, async () => h("a", { href: await link(), download: "" }).click()),
+    );
   }
 
   /** Shows the form. `save` gets the values that were changed, and a place for what it has to show. */
   async function showForm(title, row, save) {
-    const columns = table.columns.filter((each) => !each.identity);
+    const columns = table.columns.filter((each) => !(each.identity || each.readOnly));
     const fields = columns.map((each) => columnField(connection, table, each, row[each.name]));
     const files = await Promise.all(columns.map((each) => isBinary(each) && row[each.name] && fileView(row, each)));
     const place = h("div");
@@ -92,7 +98,8 @@ export function rowEditing(me, connection, table) {
 
   const hasKey = table.key.length > 0;
   return {
-    add: may("insert") && add,
+    add: !isView && may("insert") && add,
+    fileView: hasKey && fileView,
     edit: hasKey && may("update") && edit,
     remove: hasKey && may("delete") && remove,
   };

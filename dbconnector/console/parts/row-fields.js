@@ -1,14 +1,15 @@
 // The fields of one row, each fit for its column's type.
 
 import { path, send } from "../lib/api.js";
+import { requirePlainDate } from "../lib/dates.js";
 import { fill, h } from "../lib/dom.js";
 import { checkbox, codeArea, field, input, jsonIn, select } from "../lib/forms.js";
-import { entriesOf, isObject, stringify } from "../lib/json.js";
+import { entriesOf, parse, stringify } from "../lib/json.js";
 import { quoted } from "../lib/names.js";
-import { requirePlainDate } from "./conditions.js";
 
 const MOST_CHOICES = 200;
-export const isBinary = ({ type }) => /binary|blob|bytea|^image/i.test(type);
+export const isBinary = ({ kind }) => kind === "binary";
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 const asText = (value) => (value == null ? "" : typeof value === "string" ? value : stringify(value));
 
 function base64Of(file) {
@@ -21,9 +22,9 @@ function base64Of(file) {
 }
 
 function controlFor(column, text) {
-  const { type } = column;
+  const { type, kind } = column;
   if (isBinary(column)) return h("input", { type: "file" });
-  if (/^(bool|bit$)/i.test(type) && ["", "true", "false"].includes(text))
+  if (kind === "boolean" && ["", "true", "false"].includes(text))
     return select(
       [
         ["", ""],
@@ -32,15 +33,21 @@ function controlFor(column, text) {
       ],
       text,
     );
-  if (/^date$/i.test(type) && /^(\d{4}-\d\d-\d\d)?$/.test(text)) return input({ type: "date", value: text });
+  if (kind === "date" && /^(\d{4}-\d\d-\d\d)?$/.test(text)) return input({ type: "date", value: text });
   // An <input> would drop a text's line breaks.
-  if (/xml|max\)/i.test(type) || /[\r\n]/.test(text)) return codeArea(text, { rows: 3 });
-  const placeholder = /datetime|timestamp/i.test(type) && "2026-03-14 09:30";
-  return input({
-    value: text,
-    placeholder,
-    inputmode: /int\b|integer|dec|num|money|float|real|double/i.test(type) && "decimal",
-  });
+  if (/^(xml|\w+\(max\)|(medium|long|n)text)$/i.test(type) || /[\r\n]/.test(text)) return codeArea(text, { rows: 3 });
+  const placeholder = kind === "timestamp" && "2026-03-14 09:30";
+  return input({ value: text, placeholder, inputmode: ["integer", "decimal", "float"].includes(kind) && "decimal" });
+}
+
+/** Returns a typed text as the value to store, changed from the stored one in no more than was typed. */
+function typedValue({ name, kind }, stored, text) {
+  requirePlainDate(name, kind, text);
+  if (text === "" && kind !== "text") return null;
+  // A column with no type would keep a number's digits as text.
+  if (kind === "any" && typeof stored !== "string" && NUMBER.test(text)) return parse(text);
+  // A <textarea> turns each CRLF into LF.
+  return typeof stored === "string" && stored.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text;
 }
 
 /** Offers the related table's rows as choices, narrowed by what is typed. A user who may not read it just gets none. */
@@ -83,12 +90,11 @@ function choicesFor(connection, relation, control) {
 
 /** Returns a column's field, and a function that reads its value, or undefined if that has not been touched. */
 export function columnField(connection, table, column, stored) {
-  const isDocument = /json|\[\]/i.test(column.type) || isObject(stored) || Array.isArray(stored);
+  const isDocument = ["json", "array", "shape"].includes(column.kind);
   const control = isDocument
     ? codeArea(stored == null ? "" : stringify(stored, ""), { rows: 3 })
     : controlFor(column, isBinary(column) ? "" : asText(stored));
   const untouched = control.value;
-  const isText = /char|text|clob/i.test(column.type);
   let isNull = stored === null;
   const nullBox =
     column.nullable &&
@@ -109,8 +115,7 @@ export function columnField(connection, table, column, stored) {
     if (isBinary(column)) return control.files[0] && base64Of(control.files[0]);
     if (control.value === untouched && stored !== null) return undefined;
     if (isDocument) return control.value ? jsonIn(control, column.name) : null;
-    requirePlainDate(column, control.value);
-    return control.value === "" && !isText ? null : control.value;
+    return typedValue(column, stored, control.value);
   }
   return [element, read];
 }

@@ -11,16 +11,19 @@ import { amount, badge, failure } from "../lib/widgets.js";
 import { conditionEditor, conditionsOf, filterOf, isUnfinished } from "./conditions.js";
 
 const VERBS = ["select", "insert", "update", "upsert", "delete"];
-// Maps a table's entry in the scope to the conditions in its editor.
+// Maps a table's entry in the scope to its edited conditions, and to its columns.
 const edited = new WeakMap();
 
 /**
- * Returns the scope, or throws if a condition has no value: a blank "contains" would match every row.
+ * Returns the scope with its edited filters, or throws if a condition has no value: a blank "contains" would match every row.
  * The browser validates only the fields that it shows, and a search hides some.
  */
 export function finished(scope) {
-  const [name] = entriesOf(scope.tables ?? {}).find(([, entry]) => edited.get(entry)?.some(isUnfinished)) ?? [];
-  if (name) throw new Failure(`A condition of ${name} has no value.`);
+  for (const [name, entry] of entriesOf(scope.tables ?? {}).filter(([, each]) => edited.has(each))) {
+    const [conditions, columns] = edited.get(entry);
+    if (conditions.some(isUnfinished)) throw new Failure(`A condition of ${name} has no value.`);
+    entry.filter = conditions.length ? filterOf(conditions, columns) : undefined;
+  }
   return scope;
 }
 
@@ -77,9 +80,8 @@ async function tableRules(connection, table, entry) {
         : more("But hide", Boolean(entry.hide), ticks(columns, entry.hide ?? [], hide)),
     );
   }
-  const conditions = conditionsOf([entry.filter ?? []].flat());
-  edited.set(entry, conditions);
-  const onChange = () => set("filter")(conditions.length ? filterOf(conditions) : undefined);
+  const conditions = edited.get(entry)?.[0] ?? conditionsOf([entry.filter ?? []].flat());
+  const onChange = () => edited.set(entry, [conditions, described.columns]);
   return [
     group("May", ticks(VERBS, entry.allow ?? ["select"], set("allow"))),
     group(

@@ -1,5 +1,6 @@
 // A form for a statement's arguments, and its results.
 
+import { requirePlainDate } from "../lib/dates.js";
 import { fill, h } from "../lib/dom.js";
 import { bound, field, row } from "../lib/forms.js";
 import { entriesOf, isObject, keysOf } from "../lib/json.js";
@@ -34,6 +35,14 @@ export function argumentFields(params, typed) {
 export function argumentsIn(params, typed) {
   const given = entriesOf(params).filter(([name, declared]) => typed[name] && !declared.from);
   return Object.fromEntries(given.map(([name, declared]) => [name, declared.list ? listIn(typed[name]) : typed[name]]));
+}
+
+/** Returns the arguments, or throws for a date that could be misread. */
+export function checkedArguments(params, typed) {
+  const given = argumentsIn(params, typed);
+  for (const [name, value] of Object.entries(given))
+    for (const each of [value].flat()) requirePlainDate(name, params[name].type, each);
+  return given;
 }
 
 function resultView(name, result, isCut) {
