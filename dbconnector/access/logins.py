@@ -78,6 +78,9 @@ class Logins:
         if self._passwords.verify(user, password) and user:
             return user
         self._limiter.hit(self._failures, _failure_key(username, address))
+        if refusal.problem is Problem.INVALID_CREDENTIALS:
+            # A name that is no user's stays out of the log, as it may be a password in the wrong field.
+            refusal.cause = f"The password of {user.username} is wrong" if user else "No user has that name"
         raise refusal
 
     @contextmanager

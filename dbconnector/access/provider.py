@@ -44,7 +44,7 @@ class Provider:
                 self._verified.clear()
             self._verified[token] = known
         if known[1].claims["exp"] <= time.time():
-            raise ApiError(Problem.EXPIRED_TOKEN)
+            raise ApiError(Problem.EXPIRED_TOKEN, cause=f"The token of {known[1].subject} has expired")
         return known[1]
 
     def _verify(self, token: str) -> tuple[KeySet, Person]:

@@ -130,6 +130,10 @@ class Inspector(ABC):
         """Returns the comments by column name. The table's own comment is under ""."""
         return {}
 
+    def choices(self, table: Table) -> dict[str, list[str]]:
+        """Returns the values that each of the table's enum columns can hold, by column name."""
+        return {}
+
     @abstractmethod
     def all_tables(self) -> list[Listed]:
         """Returns the tables and views that the connection's login may use."""

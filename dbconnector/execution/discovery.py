@@ -13,7 +13,8 @@ from dbconnector.model.names import Name
 from dbconnector.model.tables import Parameter, Procedure, Table
 from dbconnector.store.scope import Scope
 
-T = TypeVar("T")
+K = TypeVar("K")
+V = TypeVar("V")
 
 _KINDS = {Kind.REAL: "float", Kind.INSTANT: "timestamp", Kind.OPAQUE: "other"}
 
@@ -26,12 +27,13 @@ def list_tables(catalog: Catalog, scope: Scope | None) -> list[dict[str, Any]]:
         names = [*(table.name for table in granted if table), *(name for name in types if name in others)]
         types = {name: types.get(name, "table") for name in names}
     comments = _unless_refused(catalog.inspector.table_comments)
-    return [{**_named(name), "type": kind, **_description(comments.get(name))} for name, kind in types.items()]
+    return [{**_named(name), "type": kind, **_present(description=comments.get(name))} for name, kind in types.items()]
 
 
 def describe_table(table: Table, links: Links) -> dict[str, Any]:
     """Returns the reply that shows a table's columns, keys and relations."""
     comments = _unless_refused(lambda: links.catalog.inspector.comments(table.name))
+    choices = _unless_refused(lambda: links.catalog.inspector.choices(table))
     columns = [
         {
             "name": column.name,
@@ -40,8 +42,8 @@ def describe_table(table: Table, links: Links) -> dict[str, Any]:
             "nullable": column.nullable,
             "key": column in table.key,
             "identity": column.identity,
-            **({"readOnly": True} if column.is_read_only else {}),
-            **_description(comments.get(column.name)),
+            **_present(readOnly=column.is_read_only, choices=choices.get(column.name)),
+            **_present(timeZone=column.zone and str(column.zone), description=comments.get(column.name)),
         }
         for column in table.columns
     ]
@@ -52,7 +54,7 @@ def describe_table(table: Table, links: Links) -> dict[str, Any]:
         for other, pairs in links.neighbours(table)
     ]
     described = {"columns": columns, "key": key, "identity": identity, "uniqueKeys": unique, "relations": relations}
-    return {**_named(table.name), **_description(comments.get("")), **described}
+    return {**_named(table.name), **_present(description=comments.get("")), **described}
 
 
 def _kind_of(column: Column) -> str:
@@ -61,8 +63,8 @@ def _kind_of(column: Column) -> str:
     return next((kind for kind, is_it in marks.items() if is_it), _KINDS.get(column.kind, column.kind.name.lower()))
 
 
-def _unless_refused(read: Callable[[], dict[T, str]]) -> dict[T, str]:
-    """Returns the comments, or {} if the database refuses: a DBA may have closed that part of the catalog."""
+def _unless_refused(read: Callable[[], dict[K, V]]) -> dict[K, V]:
+    """Returns what is read, or {} if the database refuses: a DBA may have closed that part of the catalog."""
     try:
         return read()
     except DatabaseError as error:
@@ -71,8 +73,8 @@ def _unless_refused(read: Callable[[], dict[T, str]]) -> dict[T, str]:
         return {}
 
 
-def _description(comment: str | None) -> dict[str, str]:
-    return {"description": comment} if comment else {}
+def _present(**members: object) -> dict[str, object]:
+    return {key: value for key, value in members.items() if value}
 
 
 def _shortest_name(table: Table, links: Links) -> str:

@@ -63,7 +63,9 @@ class Tokens:
         if (claims := self._auth_claims(token)) is None:
             raise ApiError(Problem.BAD_TOKEN)
         if claims.expires <= time.time() and not may_have_expired:
-            raise ApiError(Problem.EXPIRED_TOKEN)
+            raise ApiError(
+                Problem.EXPIRED_TOKEN, cause=f"The token of the user with the ID {claims.user_id} has expired"
+            )
         return claims
 
     def longest_life(self, user: User, claims: Claims) -> float:

@@ -21,7 +21,7 @@ def test_activity_shows_who_fails_and_cancels_what_runs(open_console, demo, town
     console = open_console()
     console.open(f"activity?user={user.username}&action=grant")
     assert [row[4] for row in console.rows("Changes")] == [
-        "Now has the whole connectionHad select on taxes; without Amount",
+        "Now has the whole connectionBefore, had select on taxes; without Amount",
         "Now has select on taxes; without Amount",
     ]
     console.press(f"Cancel {id}")
@@ -32,6 +32,8 @@ def test_activity_shows_who_fails_and_cancels_what_runs(open_console, demo, town
         user.username
     )
     assert console.flaws() == []
+    user.stranger().post("/v1/auth", {"username": user.username, "password": "wrong"})
+    console.sees(f"The password of {user.username} is wrong")
     console.fill({"Slow": True})
     expect(console.page.get_by_role("columnheader", name="Took")).to_be_visible()
 
@@ -61,6 +63,23 @@ def test_a_day_in_a_grant_means_what_it_does_on_data(open_console, demo, town):
     console.press("Save the grant")
     console.rows("Holders")
     assert town.as_user(user.with_key()).run("select", table=table) == [{"at": "2024-04-30T12:00:00.000Z"}]
+
+
+def test_a_grant_takes_one_of_and_warns_of_a_verb_beyond_the_role(open_console, demo):
+    user, console = holder(demo, 1, {"tables": {"parcels": {}}}), open_console()
+    console.open(f"grants?connection=demo&user={user.id}")
+    console.press("+ Add a condition")
+    console.fill({"Column": "Ward", "Operator": "in", "Value": "2, 3", "delete": True})
+    console.press("Save the grant")
+    console.sees(f"To delete, {user.username} also needs the role FULL")
+    console.press("Close")
+    console.rows("Holders")
+    console.open(f"grants?connection=demo&user={user.id}")
+    expect(console.field("Value")).to_have_value("2, 3")
+    ok(demo.owner.patch(f"/v1/users/{user.id}", {"role": "FULL"}), 204)
+    console.open(f"activity?user={user.username}")
+    role, grant = [row[4] for row in console.rows("Changes")][:2]
+    assert role == "Role: READ → FULL" and "only rows in which Ward is one of 2, 3" in grant
 
 
 def test_a_stale_form_of_a_user_or_a_connection_overwrites_nothing(open_console, demo):

@@ -50,7 +50,12 @@ def test_a_row_is_added_changed_and_deleted(open_console, demo, town):
     assert console.rows("Both versions")[1:] == [["Fee", "2", "Theirs is kept"], ["Note", "theirs", "mine"]]
     console.expect_refusal(412)
     assert town.run("select", table=table, fields="Note") == [{"Note": "theirs"}] and console.flaws() == []
-    console.press("Save the row")
+    # Enter shows the conflict again, and never overwrites.
+    console.field("Parcel").press("Enter")
+    expect(console.page.get_by_role("alert")).to_be_in_viewport()
+    console.expect_refusal(412)
+    assert town.run("select", table=table, fields="Note") == [{"Note": "theirs"}]
+    console.press("Write my changes over theirs")
     console.sees("Saved the row")
     assert town.run("select", table=table, fields="Note,Seen,Fee") == [{"Note": "mine", "Seen": None, "Fee": 2}]
 
@@ -79,6 +84,30 @@ def test_a_refused_row_can_be_saved_again_and_a_double_click_adds_it_once(open_c
     assert not console.page.get_by_role("button", name="Save the row").is_visible()
     wait_until(lambda: console.page.wait_for_timeout(50) or held)[0].continue_()
     assert town.run("select", table=table, fields="Code") == [{"Code": 7}]
+
+
+def test_fields_fit_an_enum_a_long_list_of_parents_and_an_empty_key(open_console, demo, postgres):
+    city = Database(demo, postgres.config() | {"timeZone": "America/New_York"}, "postgres")
+    streets = city.table({"id": "int PRIMARY KEY", "name": "text"}, [[id, f"Street {id} East"] for id in range(500)])
+    city.query(f"CREATE TYPE {(state := unique())} AS ENUM ('open', 'closed')")
+    columns = {"code": "text PRIMARY KEY", "street": f"int REFERENCES {streets}", "state": state, "at": "timestamp"}
+    table, console = city.table(columns, [["", 1, "open", None]]), open_console()
+    console.open(f"data?connection={ok(demo.owner.get(f'/v1/connections/{city.token}'))[0]['Name']}&table={table}")
+    console.press("Open row 1")
+    console.press("Edit")
+    console.sees("in America/New_York time")
+    expect(console.page.locator("datalist option")).to_have_count(200)
+    console.fill({"street": "499 East"})
+    expect(console.page.locator("datalist option")).to_have_text(["Street 499 East"])
+    assert console.field("state").locator("option").all_inner_texts() == ["", "open", "closed"]
+    console.fill({"street": "500", "state": "closed"})
+    console.press("Save the row")
+    console.sees("A row refers to one that does not exist")
+    console.expect_refusal(400)
+    console.fill({"street": "499"})
+    console.press("Save the row")
+    console.sees("Saved the row")
+    assert city.run("select", table=table, fields="street,state") == [{"street": 499, "state": "closed"}]
 
 
 def test_an_edit_changes_no_more_than_was_typed(open_console, town):

@@ -61,7 +61,7 @@ def test_a_file_that_was_saved_again_is_not_blamed_on_the_network(console, town,
     assert town.run("select", table=table) == []
 
 
-def test_leaving_during_a_load_asks_so_that_its_failure_is_seen(console, town, table):
+def test_leaving_during_a_load_still_shows_its_failure(console, town, table):
     console.drop("a.csv", "n\n1\n")
     console.sees("The file is good")
     town.run("insert", table=table, rows=[{"n": 1}])
@@ -69,9 +69,11 @@ def test_leaving_during_a_load_asks_so_that_its_failure_is_seen(console, town, t
     console.page.route("**/rows?*", lambda route: held.append(route))
     console.press("Load 1 row")
     console.page.get_by_role("link", name="Users").click()
-    console.sees("The load goes on, but you will not be told")
-    console.press("Cancel")
+    console.sees("The load goes on")
+    console.press("Leave")
+    console.rows("Users")
     held[0].continue_()
+    console.sees("The load of a.csv has ended")
     assert [row[0] for row in console.rows("Problems by line")] == ["2"]
     console.expect_refusal(400)
 

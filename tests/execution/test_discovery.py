@@ -97,3 +97,13 @@ def test_a_columns_kind_is_the_same_on_every_engine(db):
     columns = ok(db.client.get(f"/v1/connections/{db.token}/tables/{table}"))["columns"]
     assert [each["kind"] for each in columns[:-1]] == [*kinds.values()]
     assert [each["name"] for each in columns if each.get("readOnly")] == ["next"]
+
+
+@pytest.mark.engines("postgres", "mysql")
+def test_an_enum_shows_its_choices_and_a_timestamp_its_zone(db):
+    labels, type = "('open', 'Won''t, fix', 'Closed')", unique()
+    if db.engine == "postgres":
+        db.query(f"CREATE TYPE {type} AS ENUM {labels}")
+    table = db.table({"state": db.pick(postgres=type, default=f"enum{labels}"), "at": "timestamp"})
+    state, at = ok(discover(db.with_config(timeZone="America/New_York"), f"tables/{table}"))["columns"]
+    assert (state["choices"], at["timeZone"]) == (["open", "Won't, fix", "Closed"], "America/New_York")

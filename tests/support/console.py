@@ -96,6 +96,8 @@ class Console:
 
     def flaws(self):
         """What axe-core finds, and whether the page is wider than its window: in light, and in dark at phone width."""
+        # A page is dimmed while the next one loads, unless a login holds that up.
+        self.page.locator("main:not([aria-busy]), dialog.login").first.wait_for(state="attached")
         flaws = []
         for viewport, scheme in ((NARROW, "dark"), (WIDE, "light")):
             self.page.set_viewport_size(viewport)

@@ -113,7 +113,7 @@ export function jsonIn(control, what) {
   try {
     return parse(control.value);
   } catch (error) {
-    throw new Failure(`${what} must be JSON: ${error.message}`);
+    throw new Failure(`${what} must be JSON, such as ["a", "b"] or {"a": 1}. ${error.message}`);
   }
 }
 
@@ -124,7 +124,12 @@ export function form(content, verb, submit, ...otherActions) {
   async function onsubmit(event) {
     event.preventDefault();
     fill(outcome);
-    await whileBusy(submitter, submit).catch((error) => fill(outcome, failure(error)));
+    await whileBusy(submitter, submit).catch((error) => {
+      fill(outcome, failure(error));
+      // Enter submits from any field, and a long form's end may be far from there.
+      element.lastChild.scrollIntoView({ block: "nearest" });
+      outcome.scrollIntoView({ block: "nearest" });
+    });
   }
   // What is changed during a save, or after it, would be wiped by the page that follows, so the form takes no change.
   function hold(event) {

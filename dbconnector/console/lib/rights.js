@@ -11,6 +11,7 @@ export const ROLE_WORDS = {
 };
 
 export const roleName = (number) => Object.keys(ROLES).find((name) => ROLES[name] === number);
+export const roleFor = (verb) => ({ select: ROLES.READ, delete: ROLES.FULL })[verb] ?? ROLES.ALTER;
 export const isAdmin = (me) => me.Role >= ROLES.ADMIN;
 
 function allowing(me, ...verbs) {
@@ -20,7 +21,7 @@ function allowing(me, ...verbs) {
 
 /** Returns whether the role and the grant may allow a verb on a table. `isIt` tells whether a grant's name means that. */
 export function mayWrite(me, { Scope }, verb, isIt) {
-  if (me.Role < (verb === "delete" ? ROLES.FULL : ROLES.ALTER)) return false;
+  if (me.Role < roleFor(verb)) return false;
   if (!Scope) return true;
   const named = Object.entries(Scope.tables ?? {}).filter(([name]) => name !== "*" && isIt(name));
   const entries = named.length ? named.map(([, entry]) => entry) : [Scope.tables?.["*"]];

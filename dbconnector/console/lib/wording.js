@@ -84,3 +84,16 @@ const REWORDINGS = [
 
 export const inScreenWords = (message) =>
   REWORDINGS.reduce((text, [pattern, replacement]) => text.replace(pattern, replacement), message);
+
+// By SQLSTATE, or by its class of two characters. SQL Server, MySQL and SQLite give only 23000 for any constraint.
+const STATES = {
+  23502: "A column that needs a value has none.",
+  23503: "A row refers to one that does not exist, or other rows still refer to it.",
+  23505: "Another row has that value already.",
+  23514: "A value breaks one of the table's rules.",
+  23: "A value is missing, repeats another row's, or breaks one of the table's rules.",
+  22: "A value does not fit its column.",
+  42501: "The connection's login lacks the right to do this in the database.",
+};
+
+export const meaningOfState = (state = "") => STATES[state] ?? STATES[state.slice(0, 2)];

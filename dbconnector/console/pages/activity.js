@@ -5,6 +5,7 @@ import { h } from "../lib/dom.js";
 import { bound, field, form, row } from "../lib/forms.js";
 import { entriesOf, isObject, stringify } from "../lib/json.js";
 import { addressOf, go, queryOf } from "../lib/places.js";
+import { roleName } from "../lib/rights.js";
 import { recordTable } from "../lib/tables.js";
 import { badge, card, emptyState, failure, heading, linkButton, time } from "../lib/widgets.js";
 import { liveCharts } from "../parts/live-charts.js";
@@ -75,8 +76,10 @@ function grantChangesOf({ Action, Changes }) {
 function changesOf(entry) {
   if (entry.Action.startsWith("grant.")) return grantChangesOf(entry);
   const changes = entriesOf(entry.Changes).map(([key, change]) => {
+    if (change?.keys) return `${key}: changed ${change.keys.join(", ")}`;
+    const inWords = (side) => (key === "Role" && roleName(side)) || stringify(side ?? null);
     const sides = isObject(change) ? [change.from, change.to].slice(change.from === null ? 1 : 0) : null;
-    return `${key}: ${sides ? sides.map((side) => stringify(side ?? null)).join(" → ") : change}`;
+    return `${key}: ${sides ? sides.map(inWords).join(" → ") : change}`;
   });
   const lines = changes.map((text) => h("div", h("code", text)));
   return changes.join().length <= LONGEST_INLINE

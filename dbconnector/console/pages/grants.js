@@ -18,7 +18,7 @@ import {
 import { isObject, keysOf, parse, stringify } from "../lib/json.js";
 import { chosenConnection, withoutConnections } from "../lib/pickers.js";
 import { addressOf, go } from "../lib/places.js";
-import { ROLES, roleName } from "../lib/rights.js";
+import { ROLES, roleFor, roleName } from "../lib/rights.js";
 import { button, card, confirmed, failure, heading, notice, showDialog, toast } from "../lib/widgets.js";
 import { holdersOf } from "../parts/holders.js";
 import { finished, fitsForm, scopeForm } from "../parts/scope-editor.js";
@@ -78,6 +78,13 @@ async function catalogOf(url, signal) {
   }
 }
 
+/** Returns a warning for each verb of the scope that the user's role does not reach. */
+function beyondRole(user, scope) {
+  const verbs = new Set(Object.values(scope?.tables ?? {}).flatMap((entry) => entry?.allow ?? []));
+  const unreached = [...verbs].filter((verb) => user.Role < roleFor(verb));
+  return unreached.map((verb) => `To ${verb}, ${user.Username} also needs the role ${roleName(roleFor(verb))}`);
+}
+
 function grantEditor(connection, user, grant, catalog) {
   const url = path`/v1/connections/${connection.Token}/user/${user.ID}`;
   const textOf = (each) => each && stringify(each.Scope ?? null);
@@ -133,9 +140,10 @@ function grantEditor(connection, user, grant, catalog) {
       throw new Failure("Someone has changed this grant meanwhile. Reload the page to see it as it is now.");
     // A body with no key would grant the whole connection.
     const body = scope && (keysOf(scope).length ? scope : { tables: {} });
-    const { warnings } = (stringify(scope) !== stored && (await send("POST", url, body))) || {};
+    const reply = stringify(scope) !== stored && (await send("POST", url, body));
+    const warnings = [...beyondRole(user, scope), ...(reply.warnings ?? [])];
     markSaved();
-    if (warnings)
+    if (warnings.length)
       await showDialog(
         "It is saved, but may not work as meant",
         h(

@@ -19,6 +19,7 @@ import {
   heading,
   linkButton,
   notice,
+  showDialog,
   success,
 } from "../lib/widgets.js";
 import { howItWasRead, previewOf, problemsOf } from "../parts/load-report.js";
@@ -43,8 +44,10 @@ export async function loadPage({ me, params, signal }) {
   const picker = connectionPicker("load", connections, connection);
   const tables = await get(path`/v1/connections/${connection.Token}/tables`, signal).catch((error) => error);
   if (tables instanceof Error) return [heading("Load a file"), card(null, row(picker), failure(tables))];
-  const load = new Load(connection, params.table);
   const labelOf = labeller(tables);
+  const load = new Load(connection, params.table, (name) =>
+    findNamed(tables, name) ? labelOf(findNamed(tables, name)) : name,
+  );
   // Views are left out, as few of them take a file.
   const isLoadable = (each) =>
     each.type !== "view" && MODES.some(([mode]) => mayLoad(me, connection, tables, each, mode));
@@ -159,15 +162,16 @@ class Load {
   file = null;
   controls = h("div.stack", {
     "data-question": "Leave during the load?",
-    "data-loss": "The load goes on, but you will not be told whether it has succeeded.",
+    "data-loss": "The load goes on. Keep this tab open, and it will tell you how the load has ended.",
   });
   outcome = h("div.stack");
   // The latest job. Only its outcome is shown, and that of an earlier job is ignored.
   #latest = null;
 
-  constructor(connection, table) {
+  constructor(connection, table, labelOf) {
     this.connection = connection;
     this.table = table;
+    this.labelOf = labelOf;
   }
 
   outdate() {
@@ -197,6 +201,7 @@ class Load {
     const job = {
       file: this.file,
       table: this.table,
+      label: this.labelOf(this.table),
       query: this.#query(),
       key: randomKey(),
     };
@@ -206,7 +211,7 @@ class Load {
         if (
           read.mode === "replace" &&
           !(await confirmed(
-            `Replace the rows of ${job.table}?`,
+            `Replace the rows of ${job.label}?`,
             `All of its rows will be deleted: ${deleted || "none"} at the check. This cannot be undone.`,
             "Replace them",
           ))
@@ -215,7 +220,7 @@ class Load {
         if (
           read.mode === "upsert" &&
           !(await confirmed(
-            `Update ${job.table}?`,
+            `Update ${job.label}?`,
             "Rows with the same keys will be overwritten. This cannot be undone.",
             "Update them",
           ))
@@ -233,21 +238,22 @@ class Load {
   async #write(job) {
     // Lock the form, so that it still shows what is being written when its outcome comes.
     this.controls.inert = true;
-    // Leaving now would hide a failure.
+    // Closing the tab now would hide a failure.
     this.controls.classList.add("unsaved");
     const href = addressOf("data", { connection: this.connection.Name, table: job.table });
     await this.#run(job, false, (read) =>
       success(
         h(
           "p",
-          `Loaded ${amount(read.Loaded, "row")} into ${job.table}${read.mode === "replace" ? `, in place of ${amount(read.Deleted, "row")}` : ""}.`,
+          `Loaded ${amount(read.Loaded, "row")} into ${job.label}${read.mode === "replace" ? `, in place of ${amount(read.Deleted, "row")}` : ""}.`,
         ),
         linkButton("See the table", href),
       ),
     );
     this.controls.inert = false;
     this.controls.classList.remove("unsaved");
-    this.outcome.querySelector("a, button")?.focus();
+    if (this.outcome.isConnected) this.outcome.querySelector("a, button")?.focus();
+    else showDialog(`The load of ${job.file.name} has ended`, this.outcome);
   }
 
   #query() {

@@ -167,7 +167,12 @@ function editor(connection, definition, tag) {
     )
       return;
     fill(results);
-    const body = { ...definition, name: undefined, args: checkedArguments(definition.params, typed) };
+    const body = {
+      ...definition,
+      name: undefined,
+      types: definition.types || "native",
+      args: checkedArguments(definition.params, typed),
+    };
     const { reply, truncated, warnings } = await send("POST", path`/v1/connections/${connection.Token}/try`, body);
     const ifNone = definition.writes ? "It ran, and its changes were rolled back." : NO_ROWS;
     const remarks = [...(warnings ?? []), ...(truncated ? ["A trial shows only the first rows."] : [])];

@@ -42,7 +42,11 @@ export async function usersPage({ me, params, signal }) {
 
 async function userView(me, id, signal) {
   const url = path`/v1/users/${id}`;
-  const [[[user], tag], grants] = await Promise.all([getWithTag(url, signal), get(`${url}/connections`, signal)]);
+  const [[[user], tag], grants, connections] = await Promise.all([
+    getWithTag(url, signal),
+    get(`${url}/connections`, signal),
+    get("/v1/connections?all=true", signal),
+  ]);
   async function toggle() {
     const consequence = "Their logins and keys stop working until you enable them again.";
     if (user.Enabled && !(await confirmed(`Disable ${user.Username}?`, consequence, "Disable"))) return;
@@ -60,19 +64,19 @@ async function userView(me, id, signal) {
     h(
       "div.columns",
       card(null, userForm(me, user, tag)),
-      h("div.stack", grantsCard(me, user, grants), await keysCard(me, user, usable)),
+      h("div.stack", grantsCard(connections, user, grants), await keysCard(me, user, usable)),
     ),
   ];
 }
 
-function grantsCard(me, user, grants) {
+function grantsCard(connections, user, grants) {
   if (user.Role >= ROLES.ADMIN)
     return card("Grants", h("p.muted", "This role uses every connection, and needs no grant."));
   function linkTo({ Token }) {
-    const name = me.Connections.find((each) => each.Token === Token)?.Name;
-    return name
-      ? h("a", { href: addressOf("grants", { connection: name, user: user.ID }) }, name)
-      : [h("span.muted", "A disabled one "), revokeButton(Token, user.ID, user.Username)];
+    const { Name, Enabled } = connections.find((each) => each.Token === Token) ?? {};
+    return Enabled
+      ? h("a", { href: addressOf("grants", { connection: Name, user: user.ID }) }, Name)
+      : [Name, " ", badge("disabled", "warn"), " ", revokeButton(Token, user.ID, user.Username)];
   }
   const columns = {
     Connection: linkTo,

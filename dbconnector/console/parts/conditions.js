@@ -3,8 +3,8 @@
 import { requirePlainDate, spanOfDay } from "../lib/dates.js";
 import { h } from "../lib/dom.js";
 import { bound, listEditor } from "../lib/forms.js";
-import { entriesOf, isNumber, isObject, keysOf } from "../lib/json.js";
-import { listIn } from "../lib/lists.js";
+import { entriesOf, isNumber, isObject, keysOf, stringify } from "../lib/json.js";
+import { asTyped, listIn } from "../lib/lists.js";
 import { findNamed, quoted } from "../lib/names.js";
 
 // For each operator: its label, and what stands before and after the column in a filter's key.
@@ -60,7 +60,16 @@ export function filterOf(conditions, columns) {
   });
 }
 
+/** Returns "is one of" for an $or of values of one column, or else null. */
+function oneOfIn(branches) {
+  const read = branches.every(isObject) ? branches.map((each) => conditionsOf([each])) : [];
+  const column = read[0]?.[0]?.column;
+  const fits = (each) => each?.length === 1 && each[0].column === column && each[0].op === "eq";
+  return column && read.every(fits) ? { column, op: "in", value: asTyped(read.map(([each]) => each.value)) } : null;
+}
+
 function conditionOf(key, value) {
+  if (key === "$or" && Array.isArray(value)) return oneOfIn(value);
   const [, prefix, column, suffix = ""] = key.match(/^(!?)(.*?)(:\w+)?$/s);
   const isPlain =
     isNumber(value) || typeof value === "boolean" || (typeof value === "string" && (suffix || !/^%|%$/.test(value)));
@@ -82,8 +91,15 @@ export function conditionsOf(filter) {
     : null;
 }
 
+/** Returns a filter in the editor's words, or as JSON if the editor cannot show it. */
+export function filterInWords(filter) {
+  const parts = [filter].flat();
+  const inWords = (each) => [each.column, OPERATORS[each.op][0], ...(takesValue(each) ? [each.value] : [])].join(" ");
+  return (parts.every(isObject) && conditionsOf(parts)?.map(inWords).join(" and ")) || stringify(filter);
+}
+
 export function conditionEditor(conditions, columns, { forGrant = false, onChange } = {}) {
-  const operators = Object.entries(OPERATORS).filter(([name]) => name !== (forGrant ? "in" : "claim"));
+  const operators = Object.entries(OPERATORS).filter(([name]) => forGrant || name !== "claim");
   function controlsOf(condition) {
     const controls = [
       bound(condition, "column", { "aria-label": "Column", options: [...new Set([...columns, condition.column])] }),

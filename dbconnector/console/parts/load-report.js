@@ -56,7 +56,10 @@ export function previewOf({ preview }) {
   const table = h("table.grid", h("thead", head), h("tbody", preview.map(lineOf)));
   return card(
     "The first rows, as they were read",
-    h("p.muted", "A date shows its year, then its month, then its day."),
+    h(
+      "p.muted",
+      "A date shows its year, then its month, then its day. A number is rounded to its column's decimals when it is stored.",
+    ),
     scroller("Preview", table),
   );
 }

@@ -1,13 +1,11 @@
 // The fields of one row, each fit for its column's type.
 
-import { path, send } from "../lib/api.js";
 import { requirePlainDate } from "../lib/dates.js";
-import { fill, h } from "../lib/dom.js";
+import { h } from "../lib/dom.js";
 import { checkbox, codeArea, field, input, jsonIn, select } from "../lib/forms.js";
-import { entriesOf, parse, stringify } from "../lib/json.js";
-import { quoted } from "../lib/names.js";
+import { parse, stringify } from "../lib/json.js";
+import { choicesFor } from "./row-choices.js";
 
-const MOST_CHOICES = 200;
 export const isBinary = ({ kind }) => kind === "binary";
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
 const asText = (value) => (value == null ? "" : typeof value === "string" ? value : stringify(value));
@@ -33,6 +31,7 @@ function controlFor(column, text) {
       ],
       text,
     );
+  if (column.choices) return select([...new Set(["", text, ...column.choices])], text);
   if (kind === "date" && /^(\d{4}-\d\d-\d\d)?$/.test(text)) return input({ type: "date", value: text });
   // An <input> would drop a text's line breaks.
   if (/^(xml|\w+\(max\)|(medium|long|n)text)$/i.test(type) || /[\r\n]/.test(text)) return codeArea(text, { rows: 3 });
@@ -41,51 +40,18 @@ function controlFor(column, text) {
 }
 
 /** Returns a typed text as the value to store, changed from the stored one in no more than was typed. */
-function typedValue({ name, kind }, stored, text) {
+function typedValue({ name, kind, choices }, stored, text) {
   requirePlainDate(name, kind, text);
-  if (text === "" && kind !== "text") return null;
+  if (text === "" && (kind !== "text" || choices)) return null;
   // A column with no type would keep a number's digits as text.
   if (kind === "any" && typeof stored !== "string" && NUMBER.test(text)) return parse(text);
   // A <textarea> turns each CRLF into LF.
   return typeof stored === "string" && stored.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text;
 }
 
-/** Offers the related table's rows as choices, narrowed by what is typed. A user who may not read it just gets none. */
-function choicesFor(connection, relation, control) {
-  const [far] = Object.values(relation.on);
-  const list = h("datalist", { id: `${control.id}-choices` });
-  async function read(filter) {
-    const body = {
-      token: connection.Token,
-      table: relation.table,
-      types: "native",
-      filter,
-      sort: [quoted(far)],
-      limit: MOST_CHOICES,
-    };
-    const rows = await send("POST", path`/v1/select/${connection.Driver}`, body).catch(() => []);
-    const about = (row) =>
-      entriesOf(row).filter(([name, value]) => name !== far && typeof value === "string" && value.length < 80);
-    fill(
-      list,
-      rows.map((row) =>
-        h(
-          "option",
-          { value: asText(row[far]) },
-          about(row)
-            .slice(0, 2)
-            .map(([, value]) => value)
-            .join(" · "),
-        ),
-      ),
-    );
-    return rows.length;
-  }
-  read().then((count) => {
-    if (count === MOST_CHOICES) control.addEventListener("input", () => read({ [`${far}:startsWith`]: control.value }));
-  });
-  control.setAttribute("list", list.id);
-  return list;
+function hintFor({ description, type, kind, nullable, timeZone }) {
+  const zone = kind === "timestamp" && timeZone && `in ${timeZone} time, unless it ends in Z or an offset`;
+  return [description, type, zone, !nullable && "needed, unless it has a default"].filter(Boolean).join(" · ");
 }
 
 /** Returns a column's field, and a function that reads its value, or undefined if that has not been touched. */
@@ -105,10 +71,13 @@ export function columnField(connection, table, column, stored) {
     isNull = false;
     if (nullBox) nullBox.querySelector("input").checked = false;
   });
-  const element = field(column.name, control, column.description ?? column.type);
-  const relation = table.relations.find((each) => each.one && Object.keys(each.on).join() === column.name);
+  const element = field(column.name, control, hintFor(column));
+  const relation = table.relations.find((each) => each.one && Object.hasOwn(each.on, column.name));
   element.append(
-    ...[relation && control.matches("input") && choicesFor(connection, relation, control), nullBox].filter(Boolean),
+    ...[
+      relation && control.matches("input") && choicesFor(connection, relation.table, relation.on[column.name], control),
+      nullBox,
+    ].filter(Boolean),
   );
   function read() {
     if (isNull) return stored === null ? undefined : null;

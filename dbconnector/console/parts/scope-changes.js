@@ -1,12 +1,13 @@
 // Tells in words how a grant has changed.
 
-import { entriesOf, stringify } from "../lib/json.js";
+import { entriesOf } from "../lib/json.js";
+import { filterInWords } from "./conditions.js";
 
 function tableInWords([name, { allow = ["select"], fields, hide, filter }]) {
   const limits = [
     fields && `only the columns ${[fields].flat().join(", ")}`,
     hide && `without ${[hide].flat().join(", ")}`,
-    filter && `only rows with ${stringify(filter)}`,
+    filter && `only rows in which ${filterInWords(filter)}`,
   ];
   const table = name === "*" ? "every other table" : name;
   return [`${[allow].flat().join(", ") || "nothing"} on ${table}`, ...limits.filter(Boolean)].join("; ");
@@ -27,6 +28,6 @@ export function scopeChanges(before, after) {
   const [had, has] = [partsOf(before), partsOf(after)];
   return [
     ...has.filter((each) => !had.includes(each)).map((each) => `Now has ${each}`),
-    ...had.filter((each) => !has.includes(each)).map((each) => `Had ${each}`),
+    ...had.filter((each) => !has.includes(each)).map((each) => `Before, had ${each}`),
   ];
 }

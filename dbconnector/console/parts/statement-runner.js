@@ -25,7 +25,12 @@ export function argumentFields(params, typed) {
         ? { required, options: [["", placeholder ? `Default: ${placeholder}` : ""], ...choices] }
         : { required, placeholder },
     );
-    const kind = [declared.type ?? "text", declared.list && "several, with commas or as JSON", !required && "optional"];
+    const kind = [
+      declared.type ?? "text",
+      declared.list && "several, with commas or as JSON",
+      declared.type === "timestamp" && "a day alone means its midnight",
+      !required && "optional",
+    ];
     return field(name, control, [declared.description, kind.filter(Boolean).join(", ")].filter(Boolean).join(" · "));
   }
   const asked = entriesOf(params).filter(([, declared]) => !declared.from);

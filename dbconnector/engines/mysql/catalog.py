@@ -200,6 +200,14 @@ class MySqlInspector(Inspector):
         shown = map(_as_text, self.session.rows(f"SHOW FULL COLUMNS FROM {self.dialect.qualified(table)}"))
         return {"": next((row[2] for row in own if row[1] == table[-1]), "")} | {row[0]: row[-1] for row in shown}
 
+    def choices(self, table: Table) -> dict[str, list[str]]:
+        # A value with a backslash is shown escaped, and one beyond the catalog's character set as a question mark.
+        enums = (each for each in table.columns if each.type_name == "enum" and not {"\\", "?"} & {*each.declared})
+        return {
+            each.name: [text.replace("''", "'") for text in re.findall("'((?:[^']|'')*)'", each.declared)]
+            for each in enums
+        }
+
     def all_tables(self) -> list[Listed]:
         rows = self.session.rows(f"{_TABLES} WHERE table_schema {self._listed_schemas()} ORDER BY 1, 2")
         return [Listed((schema, name), "view" if "VIEW" in kind else "table") for schema, name, kind in rows]

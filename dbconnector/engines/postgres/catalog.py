@@ -57,6 +57,8 @@ WHERE name = 'TimeZone'"""
 # A table's OID, by schema and name. A cast to regclass would need USAGE on the schema.
 _OID = """(SELECT named.oid FROM pg_class named JOIN pg_namespace place ON place.oid = named.relnamespace
     WHERE place.nspname = CAST(? AS name) AND named.relname = CAST(? AS name))"""
+_ENUM_LABELS = f"""SELECT a.attname, e.enumlabel FROM pg_attribute a JOIN pg_enum e ON e.enumtypid = a.atttypid
+WHERE a.attrelid = {_OID} ORDER BY a.attnum, e.enumsortorder"""
 _OWN_BASE_TABLES = f"""{_RELATIONS} AND c.relkind IN ('r', 'p') AND n.nspname = current_schema() AND {_USER_SCHEMAS}
     AND NOT EXISTS (SELECT 1 FROM pg_inherits WHERE inhrelid = c.oid)"""
 _RELATIVES = f"""WITH RECURSIVE above(id) AS (SELECT inhparent FROM pg_inherits WHERE inhrelid = {_OID}
@@ -198,6 +200,10 @@ class PostgresInspector(Inspector):
     def comments(self, table: Name) -> dict[str, str]:
         sql = f"SELECT a.attname, d.description {_COMMENTS} AND c.oid = CAST(? AS regclass)"
         return {name or "": text for name, text in self.session.rows(sql, self.dialect.qualified(table))}
+
+    def choices(self, table: Table) -> dict[str, list[str]]:
+        rows = self.session.rows(_ENUM_LABELS, *table.name) if len(table.name) == 2 else []
+        return {name: [label for _, label in labels] for name, labels in groupby(rows, lambda row: row[0])}
 
     def all_tables(self) -> list[Listed]:
         rows = self.session.rows(f"{_RELATIONS} AND {_USER_SCHEMAS} AND {_USABLE} ORDER BY 2, 3")
