@@ -1,14 +1,16 @@
 """Reads a file's rows as the table will store them, and records every problem that it finds."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from dbconnector.builder.datetimes import date_text
 from dbconnector.builder.dialect import Chunk, Dialect
 from dbconnector.builder.records import Records
 from dbconnector.errors import ApiError, Problem
 from dbconnector.loading.cells import CellReader
-from dbconnector.loading.conventions import Survey
+from dbconnector.loading.conventions import DAYS, Survey
 from dbconnector.loading.files.source import LONGEST_SHOWN, BadCell, Findings, Source
 from dbconnector.loading.headings import Headings
 from dbconnector.model.columns import Column
@@ -41,7 +43,8 @@ class TypedRows:
 
     def shown(self, position: int) -> dict[str, Any]:
         """Returns a row's line and its values as texts, for a person to check. A long text is cut."""
-        texts = (to_text(values[position]) for values in self.sent)
+        cells = ((column, to_text(values[position])) for column, values in zip(self.columns, self.sent, strict=True))
+        texts = (_year_first(text) if text and column.kind in DAYS else text for column, text in cells)
         cut = (text and text[:LONGEST_SHOWN] + "…" * (len(text) > LONGEST_SHOWN) for text in texts)
         return {
             "line": self.lines[position],
@@ -154,3 +157,12 @@ class FileRows:
         for batch in self._source.batches(Findings()):
             matched = self._matched(batch.headings)
             yield {column: cells for position, cells in batch.columns.items() if (column := matched.get(position))}
+
+
+def _year_first(text: str) -> str:
+    """Returns a date or a timestamp with its day in ISO form, and any time as it stands."""
+    time = re.search(r"\d\d?:\d\d.*", text)
+    try:
+        return date_text(text) + (f" {time[0]}" if time else "")
+    except ValueError:
+        return text

@@ -74,5 +74,7 @@ def test_a_preview_shows_the_first_rows_as_they_were_read(db):
         {"line": 2, "values": {"Seen": "2024-04-03", "Fee": "1234.50", "Note": "x" * 200 + "…"}},
         {"line": 3, "values": {"Seen": None, "Fee": None, "Note": "007"}},
     ]
+    (row,) = ok(db.load(db.table({"at": "timestamp"}), "at\n31 Jan 2024 9:30 PM\n", preview=1))["preview"]
+    assert row["values"] == {"at": "2024-01-31 9:30 PM"}
     assert "at most 100" in error_of(db.load(table, file, preview=101))
     assert "preview" not in ok(db.load(table, file))
