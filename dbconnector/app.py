@@ -40,7 +40,6 @@ from dbconnector.web.services import Services
 # The OpenAPI document lists the routes in this order, which is the one in which a newcomer needs them.
 _RESOURCES = (
     auth,
-    sign_in,
     me,
     operations,
     rows,
@@ -58,6 +57,7 @@ _RESOURCES = (
     trials,
     requests,
     audit,
+    sign_in,
     admin,
 )
 

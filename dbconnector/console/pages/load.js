@@ -127,7 +127,7 @@ function dropZone(load) {
     { ondragover: drag, ondragleave: drag, ondrop: drag },
     chooser,
     name,
-    h("span.muted", "CSV, Excel, NDJSON or JSON"),
+    h("span.muted", "CSV, Excel, Parquet, NDJSON or JSON"),
   );
   return zone;
 }
