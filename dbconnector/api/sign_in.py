@@ -19,7 +19,7 @@ from dbconnector.web.services import services
 blueprint = Blueprint("sign_in", __name__, url_prefix="/v1/auth/provider")
 
 
-class GrantSchema(Payload):
+class RedemptionSchema(Payload):
     code = text("What the provider has sent the browser back with")
     code_verifier = text("The PKCE secret, whose hash the browser has sent to the provider", key="codeVerifier")
     redirect_uri = text("Where the provider has sent the browser back to", key="redirectUri")
@@ -54,7 +54,7 @@ def show_sign_in() -> Response:
 @blueprint.post("")
 @public
 @floods_with_429
-@payload(GrantSchema(), {"refreshToken": "from-the-provider"}, limit="max_login_body_bytes")
+@payload(RedemptionSchema(), {"refreshToken": "from-the-provider"}, limit="max_login_body_bytes")
 @gives(200, _SIGNED_IN)
 @gives_secret
 def redeem(body: dict[str, Any]) -> Response:

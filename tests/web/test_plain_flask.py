@@ -1,6 +1,8 @@
 """What people add to a Flask app works on this one."""
 
+import multiprocessing
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import flask
@@ -14,9 +16,11 @@ from opentelemetry.sdk.trace.export import SimpleSpanProcessor
 from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 from sentry_sdk.integrations.flask import FlaskIntegration
 
+from dbconnector.app import create_app
+from dbconnector.settings import Settings
 from tests.support.client import Client, error_of, ok
 from tests.support.in_process import LocalClient
-from tests.support.service import OWNER, OWNER_PASSWORD, Service
+from tests.support.service import OWNER, OWNER_PASSWORD, Service, environment_for
 
 ROOT = Path(__file__).parents[2]
 LONG_VIEW = (
@@ -133,19 +137,25 @@ def test_opentelemetry_has_a_span_for_each_request(app):
     assert [span.name for span in exporter.get_finished_spans()] == ["POST /v1/auth", "GET /v1/users/<user>"]
 
 
-def test_sentry_hears_of_a_crash_and_not_of_a_refusal(app):
-    events = []
+def statuses_and_crashes_under_sentry(folder):
+    app, events = create_app(Settings.from_environment(environment_for(folder))), []
     app.add_url_rule("/crash", view_func=lambda: 1 / 0)
     # Without a DSN nothing is sent anywhere.
     sentry_sdk.init(
         integrations=[FlaskIntegration()], default_integrations=False, before_send=lambda event, _: events.append(event)
     )
-    try:
-        assert [app.test_client().get(path).status_code for path in ("/v1/users", "/crash")] == [401, 500]
-    finally:
-        sentry_sdk.get_client().close()
-        sentry_sdk.get_global_scope().set_client(None)
-    assert [event["exception"]["values"][0]["type"] for event in events] == ["ZeroDivisionError"]
+    statuses = [app.test_client().get(path).status_code for path in ("/v1/users", "/crash")]
+    app.extensions["dbconnector"].close()
+    return statuses, [event["exception"]["values"][0]["type"] for event in events]
+
+
+def test_sentry_hears_of_a_crash_and_not_of_a_refusal(tmp_path):
+    # Sentry patches Flask for good, which would add to every later request of this process.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        assert process.submit(statuses_and_crashes_under_sentry, tmp_path).result() == (
+            [401, 500],
+            ["ZeroDivisionError"],
+        )
 
 
 @pytest.mark.parametrize("host", ["db_connector:3000", "[::1]:3000", "10.0.0.7", ""])
