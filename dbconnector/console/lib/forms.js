@@ -134,7 +134,8 @@ export function form(content, verb, submit, ...otherActions) {
   // What is changed during a save, or after it, would be wiped by the page that follows, so the form takes no change.
   function hold(event) {
     const isBusy = submitter.hasAttribute("aria-busy") || element.closest("main[aria-busy]");
-    if (!isBusy || event.key === "Tab" || event.key === "Escape") return;
+    const isForBrowser = event.key && (event.ctrlKey || event.metaKey || /^(Tab|Escape|F\d+)$/.test(event.key));
+    if (!isBusy || isForBrowser) return;
     event.preventDefault();
     event.stopPropagation();
   }
