@@ -27,6 +27,7 @@ WATCH_INTERVAL, REPORT_INTERVAL, FLUSH_INTERVAL, PURGE_INTERVAL = 0.25, 0.5, 1.0
 SLOW_SECONDS = 2.0
 # A caller who only stops sending looks like one who has hung up, so a quick request is not held to it.
 _GRACE_SECONDS = 1.0
+HUNG_UP_CAUSE = "The caller hung up"
 # The most entries in one flush, for a user and in all. Further ones are counted by their code alone.
 _MOST_FOR_A_USER, _MOST_IN_ALL = 20, 200
 _CODES = {problem.code: problem for problem in Problem}
@@ -76,7 +77,7 @@ class Activity:
             elif key and snapshot.keys.get(key.id, key).revoked:
                 _cancel(event, running, "The API key was revoked")
             elif event.stats.only_reads and now - event.started > _GRACE_SECONDS and _has_hung_up(running.socket):
-                _cancel(event, running, "The caller hung up")
+                _cancel(event, running, HUNG_UP_CAUSE)
             elif event.stats.cancellation:
                 _cancel(event, running, event.stats.cancellation)
 

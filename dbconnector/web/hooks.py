@@ -17,6 +17,7 @@ from dbconnector.errors import ApiError
 from dbconnector.observe.event import Event
 from dbconnector.observe.logs import describe_crash
 from dbconnector.web import compression, links
+from dbconnector.web.activity import HUNG_UP_CAUSE
 from dbconnector.web.conditions import refuse_if_match
 from dbconnector.web.exchange import SERVING, Exchange, current
 from dbconnector.web.requests import BoundedRequest
@@ -117,7 +118,8 @@ class _WatchedBody:
         try:
             yield from self._chunks
         except Exception as error:
-            self._event.outcome = "aborted"
+            # A read that is cancelled because its caller has gone is no failure of the service.
+            self._event.outcome = "caller_left" if self._event.stats.cancellation == HUNG_UP_CAUSE else "aborted"
             self._event.reason = error.problem.code if isinstance(error, ApiError) else describe_crash(error)
             raise ReplyAborted(errno.ECONNRESET, "The reply was aborted") from None
         self._is_whole = True

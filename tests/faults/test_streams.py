@@ -1,6 +1,8 @@
 """A streamed select that does not reach its end."""
 
+import contextlib
 import json
+import socket
 import zlib
 
 import pytest
@@ -57,6 +59,24 @@ def test_a_caller_who_hangs_up_frees_the_connection(connect, view):
         response.close()
         assert outcome_of(db, response) == "caller_left"
     assert db.query("SELECT 1 AS a") == [{"a": 1}]
+
+
+@pytest.mark.engines("sqlite")
+def test_a_hang_up_while_the_database_computes_is_no_failure_of_the_stream(connect):
+    db, view = connect(), unique("v")
+    endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n)"
+    db.query(f"CREATE VIEW {view} AS {endless} SELECT i, printf('%1000d', i) AS text FROM n WHERE i <= 1500")
+    response = open_stream(db, view)
+    # Nothing more is being sent by then, so only the watch on the socket can notice the hang-up.
+    with (
+        contextlib.suppress(TimeoutError),
+        socket.fromfd(response.raw.fileno(), socket.AF_INET, socket.SOCK_STREAM) as raw,
+    ):
+        raw.settimeout(0.5)
+        while raw.recv(65536):
+            pass
+    response.close()
+    assert outcome_of(db, response) == "caller_left"
 
 
 @pytest.mark.engines("postgres", "sqlite")
