@@ -84,6 +84,8 @@ class Secret:
             now = time.monotonic()
             if self._has_worked:
                 self._has_worked, self._patient_until = False, now + _ROTATION_SECONDS
+                # The database may have changed between two attempts, so the newest version gets one more.
+                refused = [each for each in refused if each != self._current]
             if has_read:
                 if now >= min(deadline, self._patient_until):
                     raise error

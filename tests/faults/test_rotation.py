@@ -1,6 +1,7 @@
 """Connections from secrets, in a folder and in moto's Secrets Manager, and passwords that change under load."""
 
 import json
+import math
 import sys
 import threading
 import time
@@ -9,11 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 import boto3
 import pytest
 
+from dbconnector.engines.connection_strings import read_config
+from dbconnector.engines.secret_logins import Secret
+from dbconnector.errors import ApiError, Problem
+from dbconnector.settings import Settings
 from tests.support.client import error_of, ok, unique
 from tests.support.command import Command
 from tests.support.database import Database
 from tests.support.processes import end, free_port, spawn, wait_until
-from tests.support.service import ColdService, Service
+from tests.support.service import ColdService, Service, environment_for
 
 PREFIX = "city/"
 
@@ -210,3 +215,27 @@ def test_a_secret_stays_in_its_folder_and_keeps_its_address(source, tmp_path):
     wait_until(lambda: not db.client.get(cached).ok)
     (source.folder / "file").unlink()
     wait_until(lambda: db.post("select", table=table).status_code == 503)
+
+
+def test_a_login_that_straddles_the_databases_change_tries_the_new_password_again(tmp_path):
+    def put(password):
+        (tmp_path / "parcels").write_text(
+            json.dumps({"driver": "postgres", "host": "127.0.0.1", "user": "u", "password": password})
+        )
+
+    put("Secret-old")
+    secret = Secret("parcels", Settings.from_environment(environment_for(tmp_path, secrets_dir=tmp_path)))
+    config = secret.config_for(read_config({"secret": "parcels"}))
+    secret.open(config, lambda whole: whole, math.inf)
+    put("Secret-new")
+    wait_until(lambda: secret.refresh() or secret._current["password"] == "Secret-new", 20)
+    tried = []
+
+    def connect(whole):
+        """The database's password changes just after the first attempt. No real server can be timed so."""
+        tried.append(whole.password)
+        if whole.password != ("Secret-old" if len(tried) == 1 else "Secret-new"):
+            raise ApiError(Problem.DATABASE_LOGIN_FAILED, message="wrong password")
+
+    secret.open(config, connect, math.inf)
+    assert tried == ["Secret-new", "Secret-old", "Secret-new"]
