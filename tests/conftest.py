@@ -15,6 +15,7 @@ from tests.support import sql_server, summary
 from tests.support.database import Database
 from tests.support.needs import odbc_driver, program
 from tests.support.pooler import PgBouncer
+from tests.support.providers import OwnProvider
 from tests.support.servers import MariaDb, OracleMySql, Postgres
 from tests.support.service import Service, environment_for
 
@@ -211,3 +212,9 @@ def pytest_collection_modifyitems(config, items):
 def pytest_terminal_summary(terminalreporter):
     summary.write_skips(terminalreporter)
     summary.write_outcomes(terminalreporter, ENGINES)
+
+
+@pytest.fixture(scope="module")
+def provider():
+    with OwnProvider() as running:
+        yield running

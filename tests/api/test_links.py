@@ -12,13 +12,7 @@ from tests.support.in_process import local_owner
 from tests.support.needs import program
 from tests.support.one_row import link_to
 from tests.support.processes import wait_until
-from tests.support.providers import OwnProvider, holding
-
-
-@pytest.fixture(scope="module")
-def provider():
-    with OwnProvider() as provider:
-        yield provider
+from tests.support.providers import holding
 
 
 @pytest.fixture(scope="module")

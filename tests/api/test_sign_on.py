@@ -4,18 +4,12 @@ import pytest
 
 from tests.support.client import error_of, ok, unique
 from tests.support.in_process import local_owner
-from tests.support.providers import OwnProvider, holding, last_log_line
+from tests.support.providers import holding, last_log_line
 
 # PingFederate's tokens have the claims that its administrator chose, often `Username` and no `sub`.
 WAYS_TO_NAME_A_PERSON = pytest.mark.parametrize(
     ("claim", "setting"), [("sub", None), ("Username", None), ("Username", "Username"), ("badge", "badge")]
 )
-
-
-@pytest.fixture(scope="module")
-def provider():
-    with OwnProvider() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

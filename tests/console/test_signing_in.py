@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from dbconnector.cli.demo_data import DEMO_TOKEN
 from tests.support.client import Client, ok, unique
 from tests.support.console import holder
-from tests.support.providers import AUDIENCE, OwnProvider, real_provider
+from tests.support.providers import AUDIENCE, real_provider
 from tests.support.service import Demo
 
 pytestmark = pytest.mark.slow
@@ -35,12 +35,6 @@ def mocked(tmp_path_factory):
         with Demo(folder, oidc_issuer=url, oidc_audience=AUDIENCE, **client) as demo:
             add_department(demo, "clerks")
             yield demo
-
-
-@pytest.fixture(scope="module")
-def provider():
-    with OwnProvider() as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

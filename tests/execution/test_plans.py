@@ -6,15 +6,9 @@ from tests.support.client import ok, unique
 from tests.support.database import Database
 from tests.support.in_process import local_owner
 from tests.support.narrowing import is_forbidden, narrowed
-from tests.support.providers import OwnProvider, holding
+from tests.support.providers import holding
 
 pytestmark = pytest.mark.engines("sqlite", "postgres", "mysql")
-
-
-@pytest.fixture(scope="module")
-def provider():
-    with OwnProvider() as running:
-        yield running
 
 
 class OneWorker:
