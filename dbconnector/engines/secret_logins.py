@@ -63,7 +63,7 @@ class Secret:
             self._read()
 
     def open(self, config: ConnectionConfig, connect: Callable[[ConnectionConfig], T], deadline: float) -> T:
-        """Connects with the first version that the database accepts. A refusal has the secret read again."""
+        """Connects with each version of the secret in turn. If all are refused, it rereads the secret and retries."""
         refused: list[Keys] = []
         error, has_read = ApiError(Problem.DATABASE_UNREACHABLE, cause="The secret now names another server"), False
         while True:
@@ -166,7 +166,7 @@ class Secrets:
         self._by_name: dict[str, Secret] = {}
 
     def resolved(self, config: ConnectionConfig) -> ConnectionConfig:
-        """Returns a stored config with what its secret says, if it names one. Raises if that cannot be read."""
+        """Fills in a config from the secret that it names, if any. Raises if the secret cannot be read."""
         if not config.secret:
             return config
         secret = self._by_name.get(config.secret) or self._by_name.setdefault(
@@ -198,7 +198,7 @@ def _without_login(config: ConnectionConfig) -> ConnectionConfig:
 
 
 def _scrubbed(error: ApiError, config: ConnectionConfig, version: Keys) -> ApiError:
-    """Masks what a failed login's message and cause quote of the secret."""
+    """Masks the secret's password, user and address in a failed login's message and cause."""
     held = [config.password, config.user, config.host, config.instance, version.get("database"), config.port]
     words = sorted((re.escape(str(each)) for each in held if each), key=len, reverse=True)
     pattern = re.compile(rf"(?<!\w)(?:{'|'.join([*words, _ADDRESS])})(?!\w)")

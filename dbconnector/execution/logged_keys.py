@@ -40,7 +40,7 @@ class KeyLog:
         self.audit.note_rows(self.table.logged_as, count, typed, self.filter)
 
     def note_written(self, count: int, keys: Sequence[Sequence[Value]] | None) -> None:
-        """Notes rows by the keys that were sent to the database."""
+        """Adds written rows to the request's log line, with their keys converted to the form that a read gives."""
         self.note(count, [[*map(_as_read, self.table.logged_key, key)] for key in keys] if keys else None)
 
     def note_moved(self, count: int, keys: Sequence[Row], changes: Mapping[Column, Value]) -> None:

@@ -145,7 +145,7 @@ class Folder:
             raise ValueError(f"{earlier.path} has the same name")
 
     def _entries(self, folder: Path, expected: str, is_expected: Callable[[Path], bool]) -> list[Path]:
-        """Returns what a folder holds. A stray entry is a problem, as --prune would take a misnamed file for none."""
+        """Returns the expected entries, and reports the others: --prune would drop the record of a misnamed file."""
         entries = []
         with self._noting(folder):
             entries = (
