@@ -19,7 +19,7 @@ class Problem(Enum):
     MISSING_PAYLOAD = 400, "Missing payload"
     MALFORMED_REQUEST = 400, "The request is not valid HTTP: {reason}"
     MALFORMED_BODY = 400, "The body cannot be read: {reason}"
-    UNKNOWN_KEY = 400, "Unknown key '{key}'. The keys of this route are: {known}"
+    UNKNOWN_KEY = 400, "Unknown key '{key}'. The known keys are: {known}"
     INVALID_FIELD = 400, "Invalid '{key}': {reason}"
     LIMIT_EXCEEDED = 400, "{what} is over the limit of {limit} ({setting})"
     BODY_TOO_LARGE = 413, "The body is over the limit of {limit} bytes ({setting})"

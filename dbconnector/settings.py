@@ -1,30 +1,35 @@
 """Every setting, read from `DBCONNECTOR_*` variables. docs/reference/settings.md describes them."""
 
-import ipaddress
 import math
 import os
 import re
-import ssl
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
-
-import limits
-from sqlalchemy import make_url
-from sqlalchemy.exc import ArgumentError
 
 from dbconnector.errors import ApiError, Problem
+from dbconnector.setting_readers import (
+    choice_reader,
+    number_reader,
+    read_certificates,
+    read_folder,
+    read_long_key,
+    read_long_keys,
+    read_origins,
+    read_rate,
+    read_rate_storage,
+    read_store_url,
+    read_words,
+    secure_url,
+)
 from dbconnector.wire.reading import read_boolean
 
 KIB = 1024
 MIB = 1024 * KIB
-_SHORTEST_KEY = 32
 # Seconds left to roll back a request and send its 504, before the load balancer gives up on it.
 _REPLY_MARGIN = 5
-_ORIGIN = re.compile(r"[a-z][a-z0-9+.-]*://([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?")
 
 
 class SettingError(Exception):
@@ -33,116 +38,6 @@ class SettingError(Exception):
 
 def variable_of(setting: str) -> str:
     return f"DBCONNECTOR_{setting.upper()}"
-
-
-def _number(kind: type[int] | type[float], lowest: float, highest: float = 2**40) -> Callable[[str], float]:
-    def read(text: str) -> float:
-        try:
-            if lowest <= (value := kind(text)) <= highest:
-                return value
-        except ValueError:
-            pass
-        span = f"from {lowest} to {highest}" if highest < 2**40 else f"of {lowest} or more"
-        raise ValueError(f"must be a {'whole ' if kind is int else ''}number {span}")
-
-    return read
-
-
-def _choice(options: Mapping[str, object]) -> Callable[[str], object]:
-    def read(text: str) -> object:
-        if text.lower() not in options:
-            raise ValueError(f"must be one of: {', '.join(options)}")
-        return options[text.lower()]
-
-    return read
-
-
-def _key(text: str) -> str:
-    if len(text) < _SHORTEST_KEY:
-        raise ValueError(f"must have {_SHORTEST_KEY} characters or more")
-    return text
-
-
-def _keys(text: str) -> tuple[str, ...]:
-    return tuple(_key(line.strip()) for line in text.replace(",", "\n").splitlines() if line.strip())
-
-
-def read_rate(text: str) -> str:
-    try:
-        (_,) = limits.parse_many(text)
-    except ValueError:
-        raise ValueError("must be one rate, such as 6000/minute") from None
-    return text
-
-
-def _rate_storage(text: str) -> str:
-    scheme, _, rest = text.partition("://")
-    if text != "memory://" and scheme not in ("redis", "rediss", "redis+cluster", "rediss+cluster"):
-        raise ValueError("must be memory:// or a redis://, rediss://, redis+cluster:// or rediss+cluster:// URL")
-    try:
-        nodes = urlsplit(text).netloc.rpartition("@")[2].split(",") if "+" in scheme else [rest]
-        ports = [urlsplit(f"//{node}").port for node in nodes]
-    except ValueError:
-        raise ValueError("cannot be read. Percent-encode its password") from None
-    if "+" in scheme and None in ports:
-        raise ValueError("must give each node of a cluster as host:port")
-    return text
-
-
-def _store_url(text: str) -> str:
-    try:
-        url = make_url(text)
-    except (ArgumentError, ValueError):
-        raise ValueError("must be a SQLAlchemy URL, such as postgresql://user:password@host/db") from None
-    if url.get_backend_name() not in ("sqlite", "postgresql", "postgres", "mssql"):
-        raise ValueError("must be a sqlite, postgresql or mssql URL")
-    if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
-        raise ValueError("must name a file: workers cannot share a SQLite store in memory")
-    return text
-
-
-def _origins(text: str) -> tuple[str, ...]:
-    """Returns the origins as a browser sends them: in lower case, with no last slash and no default port."""
-    origins = [each.removesuffix("/") for each in re.split(r"[\s,]+", text.lower()) if each]
-    if not all(each == "*" or _ORIGIN.fullmatch(each) for each in origins):
-        raise ValueError("must be origins with commas between them, such as https://www.example.org, or *")
-    return tuple(each.removesuffix(":443" if each.startswith("https:") else ":80") for each in origins)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
-def secure_url(text: str) -> str:
-    """Returns the URL if it is https://, or http:// on loopback. Raises a ValueError otherwise."""
-    try:
-        url = urlsplit(text)
-        if url.hostname and url.port != 0 and url.scheme in ("https", "http")[: 1 + is_loopback(url.hostname)]:
-            return text
-    except ValueError:
-        pass
-    raise ValueError("must be an https:// URL. Plain http:// is for loopback alone")
-
-
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.replace(",", " ").split())
-
-
-def _folder(text: str) -> Path:
-    if not Path(text).is_dir():
-        raise ValueError("must be a folder that exists")
-    return Path(text).resolve()
-
-
-def _certificates(text: str) -> Path:
-    try:
-        ssl.create_default_context(cafile=text)
-    except OSError:
-        raise ValueError("must be a file of certificates in PEM form") from None
-    return Path(text).resolve()
 
 
 def _setting(read: Callable[[str], object], default: object = MISSING, *, secret: bool = False) -> Any:
@@ -154,9 +49,9 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-_count = _number(int, 1)
-_seconds = _number(float, 0.1, 86_400)
-_seconds_or_zero = _number(float, 0, 86_400)
+_count = number_reader(int, 1)
+_seconds = number_reader(float, 0.1, 86_400)
+_seconds_or_zero = number_reader(float, 0, 86_400)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,11 +60,11 @@ class Limits:
 
     max_body_bytes: int = _setting(_count, 32 * MIB)
     max_login_body_bytes: int = _setting(_count, 16 * KIB)
-    max_json_depth: int = _setting(_number(int, 4, 200), 64)
+    max_json_depth: int = _setting(number_reader(int, 4, 200), 64)
     max_conditions: int = _setting(_count, 1000)
     max_list_values: int = _setting(_count, 100_000)
-    max_relations: int = _setting(_number(int, 1, 200), 25)
-    max_relation_depth: int = _setting(_number(int, 1, 20), 5)
+    max_relations: int = _setting(number_reader(int, 1, 200), 25)
+    max_relation_depth: int = _setting(number_reader(int, 1, 20), 5)
     max_file_bytes: int = _setting(_count, 1024 * MIB)
     max_workbook_text_bytes: int = _setting(_count, 128 * MIB)
     max_operations: int = _setting(_count, 1000)
@@ -183,69 +78,69 @@ class Limits:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Limits):
-    secret_key: str = _setting(_key, secret=True)
-    old_secret_keys: tuple[str, ...] = _setting(_keys, (), secret=True)
-    store_url: str = _setting(_store_url, "sqlite:///dbconnector.db", secret=True)
-    store_grace: float = _setting(_number(float, 2, 86_400), 60.0)
+    secret_key: str = _setting(read_long_key, secret=True)
+    old_secret_keys: tuple[str, ...] = _setting(read_long_keys, (), secret=True)
+    store_url: str = _setting(read_store_url, "sqlite:///dbconnector.db", secret=True)
+    store_grace: float = _setting(number_reader(float, 2, 86_400), 60.0)
     owner_username: str = _setting(str, "")
     owner_password: str = _setting(str, "", secret=True)
 
-    workers: int = _setting(_number(int, 1, 256), min(_cores(), 8))
-    threads: int = _setting(_number(int, 1, 1024), 32)
-    trusted_proxies: int = _setting(_number(int, 0, 10), 0)
+    workers: int = _setting(number_reader(int, 1, 256), min(_cores(), 8))
+    threads: int = _setting(number_reader(int, 1, 1024), 32)
+    trusted_proxies: int = _setting(number_reader(int, 0, 10), 0)
     request_timeout: float | None = _setting(_seconds, None)
-    idle_timeout: float | None = _setting(_number(float, _REPLY_MARGIN + 1, 4000), None)
+    idle_timeout: float | None = _setting(number_reader(float, _REPLY_MARGIN + 1, 4000), None)
     load_timeout: float = _setting(_seconds, 900.0)
-    loads_at_once: int = _setting(_number(int, 1, 1024), 2)
+    loads_at_once: int = _setting(number_reader(int, 1, 1024), 2)
     body_budget_bytes: int = _setting(_count, 32 * MIB)
     body_wait: float = _setting(_seconds, 30.0)
     read_ahead_bytes: int = _setting(_count, 2048 * MIB)
-    cache_bytes: int = _setting(_number(int, 0), 64 * MIB)
-    cors_origins: tuple[str, ...] = _setting(_origins, ())
+    cache_bytes: int = _setting(number_reader(int, 0), 64 * MIB)
+    cors_origins: tuple[str, ...] = _setting(read_origins, ())
     client_timeout: float = _setting(_seconds, 60.0)
-    log_format: str = _setting(_choice({"json": "json", "text": "text"}), "json")
+    log_format: str = _setting(choice_reader({"json": "json", "text": "text"}), "json")
     gzip: bool = _setting(read_boolean, True)
     docs: bool = _setting(read_boolean, True)
     console: bool = _setting(read_boolean, True)
-    metrics_token: str = _setting(_key, "", secret=True)
+    metrics_token: str = _setting(read_long_key, "", secret=True)
 
-    auth_token_ttl: int = _setting(_number(int, 1, 600), 180)
+    auth_token_ttl: int = _setting(number_reader(int, 1, 600), 180)
     refresh_token_ttl: int = _setting(_count, 900)
-    bcrypt_rounds: int = _setting(_number(int, 4, 16), 12)
+    bcrypt_rounds: int = _setting(number_reader(int, 4, 16), 12)
     login_cache_ttl: float = _setting(_seconds_or_zero, 300.0)
 
     oidc_issuer: str = _setting(secure_url, "")
-    oidc_audience: tuple[str, ...] = _setting(_words, ())
+    oidc_audience: tuple[str, ...] = _setting(read_words, ())
     oidc_audience_claim: str = _setting(str, "aud")
     oidc_subject_claim: str = _setting(str, "")
-    oidc_other_issuers: tuple[str, ...] = _setting(_words, ())
+    oidc_other_issuers: tuple[str, ...] = _setting(read_words, ())
     oidc_jwks_url: str = _setting(secure_url, "")
-    oidc_scopes: tuple[str, ...] = _setting(_words, ())
+    oidc_scopes: tuple[str, ...] = _setting(read_words, ())
     oidc_client_id: str = _setting(str, "")
     oidc_client_secret: str = _setting(str, "", secret=True)
-    oidc_client_scopes: tuple[str, ...] = _setting(_words, ("profile", "email"))
+    oidc_client_scopes: tuple[str, ...] = _setting(read_words, ("profile", "email"))
 
     mcp: bool = _setting(read_boolean, False)
     mcp_writes: bool = _setting(read_boolean, False)
-    mcp_max_rows: int = _setting(_number(int, 1, 100_000), 200)
-    mcp_max_bytes: int = _setting(_number(int, KIB, 64 * MIB), 64 * KIB)
+    mcp_max_rows: int = _setting(number_reader(int, 1, 100_000), 200)
+    mcp_max_bytes: int = _setting(number_reader(int, KIB, 64 * MIB), 64 * KIB)
 
     rate_limit: str = _setting(read_rate, "6000/minute")
     public_rate_limit: str = _setting(read_rate, "600/minute")
     failed_login_limit: str = _setting(read_rate, "10/minute")
-    rate_limit_storage: str = _setting(_rate_storage, "memory://", secret=True)
-    rate_limit_status: int = _setting(_choice({"200": 200, "429": 429}), 200)
+    rate_limit_storage: str = _setting(read_rate_storage, "memory://", secret=True)
+    rate_limit_status: int = _setting(choice_reader({"200": 200, "429": 429}), 200)
 
-    sqlite_dir: Path | None = _setting(_folder, None)
-    secrets_dir: Path | None = _setting(_folder, None)
+    sqlite_dir: Path | None = _setting(read_folder, None)
+    secrets_dir: Path | None = _setting(read_folder, None)
     secrets_aws_prefix: str = _setting(str, "")
-    ca_file: Path | None = _setting(_certificates, None)
+    ca_file: Path | None = _setting(read_certificates, None)
     mssql_driver: str = _setting(str, "")
     postgres_driver: str = _setting(str, "")
     mysql_driver: str = _setting(str, "")
     statement_timeout: float = _setting(_seconds, 30.0)
-    connect_timeout: int = _setting(_number(int, 1, 600), 5)
-    pool_size: int = _setting(_number(int, 1, 1000), 8)
+    connect_timeout: int = _setting(number_reader(int, 1, 600), 5)
+    pool_size: int = _setting(number_reader(int, 1, 1000), 8)
     pool_wait: float = _setting(_seconds, 5.0)
     pool_idle: float = _setting(_seconds, 300.0)
     pool_max_age: float = _setting(_seconds, 1800.0)

@@ -8,7 +8,8 @@ from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlencode
 
-from dbconnector.settings import Settings, secure_url
+from dbconnector.setting_readers import secure_url
+from dbconnector.settings import Settings
 
 TIMEOUT = 5.0
 _LONGEST_REPLY = 1024 * 1024

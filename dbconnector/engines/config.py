@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 from dbconnector.engines.config_keys import canonical_key
 from dbconnector.engines.config_values import Reader, invalid
-from dbconnector.settings import is_loopback
+from dbconnector.setting_readers import is_loopback
 
 MASK = "*****"
 # A connection string's parsed values, by `canonical_key`.

@@ -12,7 +12,7 @@ from dbconnector.errors import ApiError, Problem
 from dbconnector.model.roles import Role
 from dbconnector.schemas.fields import Lenient, flag, read_array, read_structure, text
 from dbconnector.schemas.payload import OpenPayload, Payload
-from dbconnector.settings import read_rate
+from dbconnector.setting_readers import read_rate
 from dbconnector.store.records import LONGEST_USERNAME, read_label, read_ttl, read_username
 from dbconnector.wire.reading import read_integer, read_text
 from dbconnector.wire.writing import to_json

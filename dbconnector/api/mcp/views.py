@@ -11,7 +11,7 @@ from dbconnector.api.mcp.protocol import SERVER, VERSIONS, WITH_HANDSHAKE, Messa
 from dbconnector.api.mcp.tools import tools_of
 from dbconnector.errors import ApiError, Problem
 from dbconnector.model.roles import Role
-from dbconnector.settings import is_loopback
+from dbconnector.setting_readers import is_loopback
 from dbconnector.web.errors import error_reply
 from dbconnector.web.exchange import current
 from dbconnector.web.guards import authenticate, public

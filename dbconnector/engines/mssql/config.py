@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from dbconnector.engines.config import MASK, ConnectionConfig, Values
 from dbconnector.engines.config_values import STRICT, Address, boolean_or, either, invalid, read_host, read_word
-from dbconnector.settings import is_loopback
+from dbconnector.setting_readers import is_loopback
 from dbconnector.wire.reading import read_boolean
 
 DEFAULT_PORT = 1433

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from sqlalchemy.exc import DisconnectionError
 
 from dbconnector.engines.certificates import ca_file
-from dbconnector.settings import is_loopback
+from dbconnector.setting_readers import is_loopback
 from dbconnector.store.backends.base import POOL_OPTIONS, TIMEOUT, Backend
 
 
