@@ -9,6 +9,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DRIVERS := unixodbc odbc-postgresql odbc-mariadb tdsodbc
 SERVERS := postgresql mariadb-server
 MAPS := postgresql-postgis gdal-bin jq
+# Other builds of Node.js bring their own npm, and apt refuses Debian's beside them.
+NODE := $(if $(shell command -v npm),,nodejs npm)
 # The tests start the program hundreds of times, and each start would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -19,7 +21,7 @@ run: .venv/installed
 
 # Extra options for pytest go in ARGS, as in: make test ARGS="-k postgres"
 test: lint .venv/installed-fast
-	@tools/install-system-packages $(DRIVERS) $(SERVERS) pgbouncer redis-server curl git openssl chromium libreoffice-calc nodejs npm $(MAPS)
+	@tools/install-system-packages $(DRIVERS) $(SERVERS) pgbouncer redis-server curl git openssl chromium libreoffice-calc $(NODE) $(MAPS)
 	@test -n "$$DBCONNECTOR_TEST_MYSQLD" || echo "Oracle's MySQL is not run. Install it (conda-forge has mysql-server) and set DBCONNECTOR_TEST_MYSQLD to its mysqld."
 	$(BIN)/pytest --numprocesses $(JOBS) $(ARGS)
 
