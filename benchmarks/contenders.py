@@ -60,8 +60,8 @@ class Ours:
     def check_for_errors(self) -> None:
         """Exits if the metrics show errors. A rate-limited caller gets a 200, which wrk would count as work done."""
         counted = re.findall(r'errors_total{code="(\w+)"}', self.service.owner.get("/admin/metrics").text)
-        # wrk hangs up on the requests under way when its time is over.
-        if errors := set(counted) - {"caller_left", "expired_token", "malformed_body"}:
+        # wrk hangs up on the requests under way when its time is over, and a slow one is then cancelled.
+        if errors := set(counted) - {"caller_left", "cancelled", "expired_token", "malformed_body"}:
             raise SystemExit(f"The run failed: {errors}")
 
 
