@@ -42,6 +42,9 @@ def test_a_row_is_added_found_by_its_day_changed_and_deleted(new_console, db):
 
     console.settle()
     console.press("Open row 1")
+    # The row's file is tried as a picture. Deleting the row before that has failed would log a 404.
+    console.sees("Download Scan")
+    expect(console.page.locator("img.stored")).to_have_count(0)
     console.press("Delete")
     console.press("Delete it")
     console.sees("No row matches")
